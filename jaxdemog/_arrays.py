@@ -1,0 +1,37 @@
+"""One function for NumPy and JAX arrays alike.
+
+Outside `jit`, JAX compiles every operation on first use, which would cost seconds at start-up.
+Code that serves both set-up and compiled programs therefore asks its arguments for a namespace.
+"""
+
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ._precision import require_float64
+
+Array: TypeAlias = Any
+"""A NumPy array, a JAX array or a tracer."""
+
+PyTree: TypeAlias = Any
+
+
+def namespace(*trees: PyTree) -> ModuleType:
+    """`jax.numpy` if any leaf is a JAX array, which needs 64-bit mode; otherwise `numpy`."""
+    if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)):
+        require_float64()
+        return jnp
+    return np
+
+
+def is_traced(*trees: PyTree) -> bool:
+    """Whether any leaf is under `jit`, `grad` or `vmap`, so that Python cannot branch on it."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def as_float64(value: Array) -> Array:
+    """`value` as a float64 array of its own namespace."""
+    return namespace(value).asarray(value, dtype=np.float64)

@@ -1,0 +1,29 @@
+"""The `jaxdemog` command. Each subcommand imports what it needs when it runs."""
+
+import sys
+
+import typer
+
+from .._errors import InputError
+from ._terminal import console
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def describe() -> None:
+    """Reconstruct populations and smooth age curves."""
+
+
+def main() -> None:
+    """Exit with 0 on success, 1 if a fit did not converge, and 2 on bad input or usage."""
+    try:
+        app()
+    except (InputError, OSError) as error:
+        console.print(f"Error: {error}")
+        sys.exit(2)
