@@ -1,0 +1,22 @@
+"""Users' files to checked tidy tables, and safe writing. Nothing here imports JAX."""
+
+from jaxdemog.tables._publish import check_destination, publish
+from jaxdemog.tables._read import Table, UnknownCountry, read_countries, read_table
+from jaxdemog.tables._source import Source, TableFile
+from jaxdemog.tables._toml import read_toml
+from jaxdemog.tables._write import read_csv_written, write_csv, write_file
+
+__all__ = [
+    "Source",
+    "Table",
+    "TableFile",
+    "UnknownCountry",
+    "check_destination",
+    "publish",
+    "read_countries",
+    "read_csv_written",
+    "read_table",
+    "read_toml",
+    "write_csv",
+    "write_file",
+]

@@ -1,0 +1,45 @@
+"""Where a table comes from, and what its owner may tell us about it."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+Cell: TypeAlias = str | int | float
+
+
+class TableFile(BaseModel):
+    """A file, with hints for what cannot be told from its content.
+
+    Attributes:
+        file: CSV, TSV, text or Excel; gzipped or not.
+        sheet: A workbook's sheet, by name or by number from 1.
+        columns: The file's name for each tidy column, such as `{"count": "Residents"}`.
+        units: Such as `"thousands"`, `"per 1,000"` or `"per 1"`; or a factor to multiply by.
+        encoding: Such as `"cp1250"`.
+        decimal: The decimal mark.
+        date_order: `"dmy"` or `"mdy"`, for dates such as 03/04/2011.
+        sex: The sex of every row, for a file that does not say.
+        year: The year, period or date of every row, for a file that does not say.
+        where: Keeps the rows whose column has this value, or one of these values.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    file: Path
+    sheet: str | int | None = None
+    columns: dict[str, str] = {}
+    units: str | float | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    sex: str | None = None
+    year: Cell | None = None
+    where: dict[str, Cell | list[Cell]] = {}
+
+
+OneSource: TypeAlias = str | os.PathLike[str] | TableFile | pd.DataFrame
+Source: TypeAlias = OneSource | Sequence[OneSource]

@@ -1,0 +1,96 @@
+"""Writing files atomically, and CSV that a spreadsheet can open safely."""
+
+import csv
+import io
+import os
+import re
+import secrets
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+from jaxdemog._errors import InputError
+
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|inf)", re.ASCII)
+_INTEGER = re.compile(r"[+-]?\d{1,18}", re.ASCII)
+_FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
+_BOOLEANS = {"True": True, "False": False}
+
+
+def write_file(path: str | os.PathLike[str], content: bytes | str) -> None:
+    """Write a file whole or not at all. Text is written as UTF-8."""
+    path = Path(path)
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+            path.write_bytes(data)
+        else:
+            _replace(path.resolve(), data)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from error
+
+
+def _replace(path: Path, data: bytes) -> None:
+    draft = path.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with draft.open("xb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_csv(frame: pd.DataFrame, target: str | os.PathLike[str] | TextIO) -> None:
+    """Write a table, without its index, to a path (atomically) or a text stream.
+
+    Text that a spreadsheet would take for a formula or a number gets a leading apostrophe.
+    Floats keep every digit, and a missing value is an empty cell.
+    """
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_as_text(str(name), header=True) for name in frame.columns)
+    writer.writerows(zip(*(_cells(column) for _, column in frame.items()), strict=True))
+    if isinstance(target, str | os.PathLike):
+        write_file(target, text.getvalue())
+    else:
+        target.write(text.getvalue())
+
+
+def _cells(column: pd.Series) -> list[object]:
+    values = column.astype(object).where(column.notna(), None).tolist()
+    return [_as_text(value) if isinstance(value, str) else value for value in values]
+
+
+def _as_text(text: str, *, header: bool = False) -> str:
+    mistakable = not header and (text in _BOOLEANS or _NUMBER.fullmatch(text))
+    return f"'{text}" if mistakable or _FORMULA.match(text) else text
+
+
+def read_csv_written(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read a table that `write_csv` wrote. Empty cells are "" in text columns, otherwise NaN."""
+    try:
+        with open(path, encoding="utf-8-sig", newline="") as stream:
+            header, *rows = csv.reader(stream)
+        cells = np.array(rows, dtype=object).reshape(len(rows), len(header))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path} is damaged: it is not the table that was written.") from error
+    return pd.DataFrame(
+        {name.removeprefix("'"): _values(cells[:, i].tolist()) for i, name in enumerate(header)}
+    )
+
+
+def _values(cells: list[str]) -> np.ndarray | list[object]:
+    distinct = set(cells)
+    if distinct and all(map(_INTEGER.fullmatch, distinct)):
+        return np.array(cells, dtype=np.int64)
+    if all(map(_NUMBER.fullmatch, distinct - {""})):
+        return np.array([float(cell or "nan") for cell in cells])
+    if distinct - {""} <= _BOOLEANS.keys():
+        return [_BOOLEANS.get(cell) for cell in cells]
+    return [cell.removeprefix("'") for cell in cells]
