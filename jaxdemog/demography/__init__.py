@@ -1,0 +1,28 @@
+"""Mortality laws, life tables, indicators and the cohort-component projection.
+
+Arrays have time first, then sex (female, male), then age. The functions take NumPy or JAX arrays
+and work under `jit`, `grad` and `vmap`, except those that prepare data (`fit_thiele`, `graduate`
+and the heaping indices), which use NumPy.
+"""
+
+from ._life_table import LifeTable, death_probability, life_expectancy, life_table, total_fertility
+from ._projection import SEXES, Projection, project, project_step
+from ._survival import stationary_population, survival_ratios
+from ._thiele import THIELE_PARAMETERS, thiele_components, thiele_mortality
+
+__all__ = [
+    "SEXES",
+    "THIELE_PARAMETERS",
+    "LifeTable",
+    "Projection",
+    "death_probability",
+    "life_expectancy",
+    "life_table",
+    "project",
+    "project_step",
+    "stationary_population",
+    "survival_ratios",
+    "thiele_components",
+    "thiele_mortality",
+    "total_fertility",
+]
