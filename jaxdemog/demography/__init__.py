@@ -5,10 +5,14 @@ and work under `jit`, `grad` and `vmap`, except those that prepare data (`fit_th
 and the heaping indices), which use NumPy.
 """
 
+from ._graduation import graduate
+from ._heaping import myers_index, whipple_index
 from ._life_table import LifeTable, death_probability, life_expectancy, life_table, total_fertility
+from ._log_quadratic import log_quadratic_mortality
 from ._projection import SEXES, Projection, project, project_step
 from ._survival import stationary_population, survival_ratios
 from ._thiele import THIELE_PARAMETERS, thiele_components, thiele_mortality
+from ._thiele_fit import fit_thiele
 
 __all__ = [
     "SEXES",
@@ -16,8 +20,12 @@ __all__ = [
     "LifeTable",
     "Projection",
     "death_probability",
+    "fit_thiele",
+    "graduate",
     "life_expectancy",
     "life_table",
+    "log_quadratic_mortality",
+    "myers_index",
     "project",
     "project_step",
     "stationary_population",
@@ -25,4 +33,5 @@ __all__ = [
     "thiele_components",
     "thiele_mortality",
     "total_fertility",
+    "whipple_index",
 ]
