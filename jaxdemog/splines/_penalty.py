@@ -1,0 +1,169 @@
+"""Quadratic penalties x'Px on one margin, with their eigenvalues."""
+
+import abc
+import math
+
+import equinox as eqx
+import numpy as np
+
+from .._arrays import Array, namespace
+from .._errors import InputError
+from ._axes import pad_rows, scale_rows, shaped
+
+
+class AbstractPenalty(eqx.Module):
+    """A fixed positive semi-definite matrix P, of known size and rank."""
+
+    size: eqx.AbstractVar[int]
+    rank: eqx.AbstractVar[int]
+
+    @abc.abstractmethod
+    def multiply(self, x: Array) -> Array:
+        """P x, along the first axis of `x`, without forming P."""
+
+    @abc.abstractmethod
+    def eigenvalues(self) -> Array:
+        """The eigenvalues in ascending order. The first size - rank are exactly zero."""
+
+    def quadratic_form(self, x: Array) -> Array:
+        """x'Px for a vector."""
+        x = shaped(x, (self.size,))
+        return (x * self.multiply(x)).sum()
+
+    def log_determinant(self) -> Array:
+        """The log of the product of the non-zero eigenvalues."""
+        return namespace(self).log(self.eigenvalues()[self.size - self.rank :]).sum()
+
+    def dense(self) -> Array:
+        """The full matrix."""
+        return self.multiply(np.eye(self.size))
+
+
+class DifferencePenalty(AbstractPenalty):
+    """D'D, where D takes differences of some order."""
+
+    size: int = eqx.field(static=True)
+    rank: int = eqx.field(static=True)
+
+    @property
+    def order(self) -> int:
+        return self.size - self.rank
+
+    def differences(self, x: Array) -> Array:
+        """D x, along the first axis."""
+        return namespace(x).diff(x, self.order, axis=0)
+
+    def multiply(self, x: Array) -> Array:
+        padded = pad_rows(self.differences(x), self.order, self.order)
+        return (-1) ** self.order * self.differences(padded)
+
+    def quadratic_form(self, x: Array) -> Array:
+        return (self.differences(shaped(x, (self.size,))) ** 2).sum()
+
+    def eigenvalues(self) -> Array:
+        if self.order == 1:
+            return (2 * np.sin(np.pi * np.arange(self.size) / (2 * self.size))) ** 2
+        # The singular values of D keep the small eigenvalues, which D'D would round away.
+        singular = np.linalg.svd(self.differences(np.eye(self.size)), compute_uv=False)
+        return pad_rows(singular[::-1] ** 2, self.order, 0)
+
+    def log_determinant(self) -> Array:
+        """det DD' is the product over j < order of C(size + j, 2j + 1) / C(2j, j)."""
+        return math.fsum(
+            math.log(math.comb(self.size + j, 2 * j + 1)) - math.log(math.comb(2 * j, j))
+            for j in range(self.order)
+        )
+
+
+class SparsePenalty(AbstractPenalty):
+    """A matrix held as its non-zero entries."""
+
+    rows: Array
+    columns: Array
+    values: Array
+    spectrum: Array
+    size: int = eqx.field(static=True)
+    rank: int = eqx.field(static=True)
+
+    def multiply(self, x: Array) -> Array:
+        xp = namespace(self, x)
+        terms = scale_rows(self.values, xp.asarray(x)[self.columns])
+        product = xp.zeros(x.shape)
+        if xp is not np:
+            return product.at[self.rows].add(terms)
+        np.add.at(product, self.rows, terms)
+        return product
+
+    def eigenvalues(self) -> Array:
+        return self.spectrum
+
+
+def difference_penalty(size: int, order: int = 1) -> DifferencePenalty:
+    """The sum of the squared differences of the given order. Order 0 is the identity.
+
+    With no more entries than `order` there are no differences, and the penalty is zero.
+    """
+    if size < 1 or order < 0:
+        raise InputError(
+            f"A difference penalty needs a size from 1 and an order from 0, not {size} and {order}."
+        )
+    return DifferencePenalty(size, max(size - order, 0))
+
+
+def matrix_penalty(matrix: Array) -> AbstractPenalty:
+    """The penalty of a symmetric positive semi-definite NumPy or SciPy sparse matrix.
+
+    Its eigenvalues are found here, in time size^2 x bandwidth, so build it once, outside the model.
+    """
+    matrix = _symmetric_sparse(matrix, "A penalty matrix")
+    spectrum = _banded_eigenvalues(matrix)
+    rounding = len(spectrum) * np.finfo(float).eps * np.abs(spectrum).max()
+    if spectrum[0] < -rounding:
+        raise InputError(
+            f"A penalty matrix cannot have a negative eigenvalue, but has {spectrum[0]:.3g}."
+        )
+    spectrum[spectrum <= rounding] = 0.0
+    entries = matrix.tocoo()
+    rank = int(np.count_nonzero(spectrum))
+    return SparsePenalty(entries.row, entries.col, entries.data, spectrum, len(spectrum), rank)
+
+
+def graph_penalty(adjacency: Array) -> AbstractPenalty:
+    """The sum over neighbours i < j of adjacency[i, j] (x[i] - x[j])^2, as in `matrix_penalty`.
+
+    Each connected part of the graph has a level that is not penalised.
+    """
+    from scipy.sparse.csgraph import laplacian
+
+    adjacency = _symmetric_sparse(adjacency, "An adjacency matrix")
+    if adjacency.min() < 0:
+        raise InputError("An adjacency matrix cannot have negative entries.")
+    return matrix_penalty(laplacian(adjacency))
+
+
+def _symmetric_sparse(matrix: Array, what: str) -> Array:
+    # SciPy is imported on use, because it would add to the start of every command.
+    from scipy import sparse
+
+    matrix = sparse.csr_array(matrix if sparse.issparse(matrix) else np.asarray(matrix))
+    matrix = matrix.astype(np.float64)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{what} must be square, but has shape {matrix.shape}.")
+    if (
+        not np.isfinite(matrix.data).all()
+        or abs(matrix - matrix.T).max() > 1e-12 * abs(matrix).max()
+    ):
+        raise InputError(f"{what} must be finite and symmetric.")
+    return (matrix + matrix.T) / 2
+
+
+def _banded_eigenvalues(matrix: Array) -> np.ndarray:
+    from scipy.linalg import eigvals_banded
+    from scipy.sparse import csgraph, tril
+
+    order = csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
+    lower = tril(matrix[order][:, order], format="coo")
+    offsets = lower.row - lower.col
+    bands = np.zeros((offsets.max(initial=0) + 1, matrix.shape[0]))
+    bands[offsets, lower.col] = lower.data
+    return eigvals_banded(bands, lower=True)
