@@ -81,7 +81,7 @@ class KroneckerPenalty(eqx.Module):
         return x
 
     def _term(self, axes: tuple[int, ...], x: Array) -> Array:
-        """One unweighted term of x'Px, as a sum of squares where it can be, to avoid cancellation."""
+        """One unweighted term of x'Px, as a sum of squares if possible, to avoid cancellation."""
         others = []
         for axis in axes:
             margin = self.margins[axis]
