@@ -81,7 +81,9 @@ class MarkovField(_Penalised):
                 "A Markov field takes graph_penalty(adjacency) or matrix_penalty(matrix), "
                 f"not {type(structure).__name__}."
             )
-        weights = {(0,): precision} if ridge is None else {(0,): precision, (): ridge}
+        weights: dict[tuple[int, ...], Array] = {(0,): precision}
+        if ridge is not None:
+            weights[()] = ridge
         self.penalty = KroneckerPenalty([structure], weights)
 
 
