@@ -19,7 +19,8 @@ def survival_ratios(rates: Array, *, open_age: int, step: int = 1) -> Array:
 
     Args:
         rates: `[..., ages]` at ages 0, 1, 2, ..., reaching at least `open_age + step - 1`.
-            The formulas need rates below 2; a higher one in the open group gives NaN.
+            Below the open group a rate above 2 gives a negative ratio at single ages; within
+            a group, nobody outlives it.
         open_age: Where the open group starts; a multiple of `step`.
         step: The width in years of an age group and of a period.
 
@@ -66,7 +67,7 @@ def _group_ratios(ratios: Array, step: int) -> Array:
 def _running_product(ratios: Array) -> Array:
     # Three operations, where the higher derivatives of `cumprod` unroll into hundreds.
     xp, size = namespace(ratios), ratios.shape[-1]
-    return xp.exp(xp.log(ratios) @ np.triu(np.ones((size, size))))
+    return xp.exp(xp.log(xp.maximum(ratios, 1e-30)) @ np.triu(np.ones((size, size))))
 
 
 def _check_ages(ages: int, open_age: int, step: int) -> None:

@@ -1,0 +1,156 @@
+"""A configuration: settings, and where each table is."""
+
+import contextlib
+import os
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from ..._errors import InputError
+from ...tables import TableFile, read_toml
+from ._settings import ModelSettings, Settings, refuse_unknown_keys, validated
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MORTALITY_KEYS = ("under5", "mortality", "thiele")
+_REQUIRED = ("census", "base_population", "fertility")
+_KEYS = {
+    "spline": (*_REQUIRED, *MORTALITY_KEYS, "srb", "siblings", "sibling_probabilities", "deaths"),
+    "wheldon": (*_REQUIRED, "survival", "srb", "migration"),
+}
+OPTIONAL_KEYS = frozenset({"srb", "siblings", "sibling_probabilities", "deaths", "migration"})
+"""The tables that a fit can do without, as when a table of many countries lacks this one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Configuration:
+    """A checked configuration whose tables have not been read.
+
+    Attributes:
+        settings: Everything outside `[data]`.
+        sources: Each `[data]` table's files or DataFrames, ready for `read_table(key, source)`.
+            A number given as `srb` is here as a table of one row.
+        country: What picks rows from tables of many countries.
+    """
+
+    settings: Settings
+    sources: Mapping[str, tuple[TableFile | pd.DataFrame, ...]]
+    country: str | None = None
+
+
+ConfigurationLike: TypeAlias = PathLike | Mapping[str, Any] | Configuration
+
+
+def read_configuration(
+    configuration: ConfigurationLike,
+    *,
+    data_folder: PathLike | None = None,
+    relative_to: PathLike = ".",
+) -> Configuration:
+    """Read and check a configuration.
+
+    Args:
+        configuration: A TOML file, or a mapping of the same shape whose tables may be DataFrames.
+        data_folder: Where the tables are. Otherwise they are in `[data] folder`, or else beside
+            the configuration file.
+        relative_to: What a mapping's paths are relative to.
+    """
+    if isinstance(configuration, Configuration):
+        return configuration
+    if isinstance(configuration, Mapping):
+        with _within("The configuration"):
+            return _parse(configuration, Path(relative_to), data_folder)
+    content = read_toml(configuration)
+    with _within(os.fspath(configuration)):
+        return _parse(content, Path(configuration).parent, data_folder)
+
+
+def check_keys(kind: str, keys: Collection[str]) -> None:
+    """Raise unless `keys` are tables that make up a model of this kind."""
+    for key in keys:
+        if key not in _KEYS[kind]:
+            raise InputError(
+                f'{key} has no meaning when [model] has kind = "{kind}". '
+                f"Its tables are {', '.join(_KEYS[kind])}."
+            )
+    for key in _KEYS[kind]:
+        if key not in keys and key not in OPTIONAL_KEYS and key not in MORTALITY_KEYS:
+            raise InputError(f"The table {key} is needed.")
+    given = [key for key in MORTALITY_KEYS if key in keys]
+    if kind == "spline" and len(given) != 1:
+        raise InputError(
+            "Prior mortality needs exactly one of under5, mortality and thiele"
+            + (f", not {' and '.join(given)}." if given else ".")
+        )
+
+
+def _parse(content: Mapping[str, Any], home: Path, data_folder: PathLike | None) -> Configuration:
+    refuse_unknown_keys(content, [*Settings.model_fields, "data"])
+    settings = validated(Settings, {key: content[key] for key in content if key != "data"})
+    if not isinstance(content.get("data"), Mapping):
+        raise InputError("a [data] section is needed, to say where the tables are.")
+    data = {key: value for key, value in content["data"].items() if value is not None}
+    with _within("[data]"):
+        tables = dict.fromkeys(key for keys in _KEYS.values() for key in keys)
+        refuse_unknown_keys(data, [*tables, "country", "folder"])
+        country, folder = data.pop("country", None), data.pop("folder", ".")
+        if country is not None and not (isinstance(country, str) and country.strip()):
+            raise InputError(f"country must be a name or an ISO code in quotes, not {country!r}.")
+        data = {key: value for key, value in data.items() if not _is_empty_list(value)}
+        check_keys(settings.model.kind, data)
+        folder = _located(folder, home) if data_folder is None else _located(data_folder, Path())
+    if not folder.is_dir():
+        raise InputError(f"there is no data folder {folder}. Name yours with --data.")
+    sources = {}
+    for key in filter(data.__contains__, _KEYS[settings.model.kind]):
+        with _within(f"[data] {key}"):
+            sources[key] = _sources(key, data[key], folder, settings.model)
+    return Configuration(settings, sources, country)
+
+
+def _is_empty_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) and not value
+
+
+def _sources(
+    key: str, value: Any, folder: Path, model: ModelSettings
+) -> tuple[TableFile | pd.DataFrame, ...]:
+    if key == "srb" and isinstance(value, int | float) and not isinstance(value, bool):
+        if not 0.5 <= value <= 2:
+            raise InputError(f"give the boys born per girl, such as 1.05, not {value}.")
+        years = {"year_start": model.first_year, "year_end": model.last_year + model.step}
+        return (pd.DataFrame(years | {"srb": [float(value)]}),)
+    items = value if isinstance(value, list | tuple) else [value]
+    return tuple(_source(item, folder) for item in items)
+
+
+def _source(item: Any, folder: Path) -> TableFile | pd.DataFrame:
+    if isinstance(item, pd.DataFrame):
+        return item
+    if isinstance(item, Mapping):
+        refuse_unknown_keys(item, list(TableFile.model_fields))
+        item = validated(TableFile, item)
+    if isinstance(item, TableFile):
+        return item.model_copy(update={"file": _located(item.file, folder)})
+    return TableFile(file=_located(item, folder))
+
+
+def _located(path: Any, folder: Path) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"{path!r} is not the name of a file or folder.")
+    given = folder / os.path.expanduser(path)
+    # A configuration written on Windows may separate folders with backslashes.
+    if "\\" in str(path) and not given.exists():
+        return folder / os.path.expanduser(str(path).replace("\\", "/"))
+    return given
+
+
+@contextlib.contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -1,0 +1,113 @@
+"""From a configuration or tidy tables to all that a model is built from."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..._errors import InputError
+from ...demography import SEXES
+from ...tables import Table, UnknownCountry, read_table
+from ._configuration import (
+    OPTIONAL_KEYS,
+    ConfigurationLike,
+    PathLike,
+    check_keys,
+    read_configuration,
+)
+from ._grid import FERTILE_AGES, Grid, make_grid
+from ._observations import Observations, default_hump, observe
+from ._priors import SplinePriors, WheldonPriors, spline_priors, wheldon_priors
+from ._rows import files
+from ._settings import Hump, ModelSettings, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A reconstruction's checked inputs. `prepare(settings, tables)` makes the rest again.
+
+    Attributes:
+        settings: As configured, with a `name`.
+        tables: The tidy tables that were read, by `[data]` key.
+        grid: Ages, periods and sexes.
+        priors: The prior means, of the kind that `settings.model.kind` names.
+        observations: The rows used, and what was left out.
+        hump: The setting, or its default for these data. The Wheldon model ignores it.
+        notes: Sentences on how the grid and the priors were made.
+    """
+
+    settings: Settings
+    tables: Mapping[str, Table]
+    grid: Grid
+    priors: SplinePriors | WheldonPriors
+    observations: Observations
+    hump: Hump
+    notes: tuple[str, ...]
+
+
+def load_inputs(configuration: ConfigurationLike, *, data_folder: PathLike | None = None) -> Inputs:
+    """Read a configuration's tables and `prepare` them.
+
+    Args:
+        configuration: A TOML file, or a mapping of the same shape whose tables may be DataFrames.
+        data_folder: Where the tables are, if not where the configuration says.
+    """
+    configuration = read_configuration(configuration, data_folder=data_folder)
+    tables, absent = {}, []
+    for key, source in configuration.sources.items():
+        try:
+            tables[key] = read_table(key, source, country=configuration.country)
+        except UnknownCountry:
+            if key not in OPTIONAL_KEYS:
+                raise
+            absent.append(f"The table {key} has no rows for {configuration.country}.")
+    inputs = prepare(configuration.settings, tables)
+    return dataclasses.replace(inputs, notes=(*absent, *inputs.notes))
+
+
+def prepare(settings: Settings, tables: Mapping[str, Table]) -> Inputs:
+    """Make the grid, the priors and the observations from one country's tables, by `[data]` key.
+
+    Raises:
+        InputError: If the tables cannot serve the model, as with a gap in the prior rates or no
+            census within the years.
+    """
+    model, notes = settings.model, list[str]()
+    rows = {key: table.rows for key, table in tables.items() if len(table.rows)}
+    check_keys(model.kind, rows)
+    is_spline = model.kind == "spline"
+    grid = make_grid(model, notes) if is_spline else _wheldon_grid(model, rows, notes)
+    observations = observe(rows, model, grid)
+    make_priors = spline_priors if is_spline else wheldon_priors
+    priors = make_priors(rows, grid, model.interpolation, notes)
+
+    hump, reason = default_hump(observations)
+    if is_spline and model.hump is None:
+        notes.append(f'hump is "{hump}", since {reason}.')
+    name = settings.name or tables["census"].country or "Reconstruction"
+    return Inputs(
+        settings=settings.model_copy(update={"name": name}),
+        tables=dict(tables),
+        grid=grid,
+        priors=priors,
+        observations=observations,
+        hump=model.hump or hump,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _wheldon_grid(model: ModelSettings, rows: dict[str, pd.DataFrame], notes: list[str]) -> Grid:
+    """The tables decide the sexes, and by default the open age."""
+    survival = rows["survival"]
+    if model.open_age is None:
+        # The last row is survival within the open group, one step above its start.
+        open_age = int(survival["age_start"].max()) - model.step
+        if open_age < FERTILE_AGES.stop:
+            raise InputError(f"{files(survival)}: survival must reach past the fertile ages.")
+        model = model.model_copy(update={"open_age": open_age})
+    for key in ("base_population", "survival"):
+        if set(rows[key]["sex"]) == {"female"}:
+            notes.append(f"The model is of females alone, as the table {key} is.")
+            return make_grid(model, notes, sexes=SEXES[:1])
+    return make_grid(model, notes)
