@@ -1,5 +1,33 @@
 """The Laplace approximation for any JAX function. This package knows no demography."""
 
+from ._fit import Derived, Fit, FitError, Uncertainty
+from ._laplace import Laplace
 from ._newton import Minimum, newton
+from ._recursion import (
+    AbstractRows,
+    InputObservations,
+    Recursion,
+    StagedLatent,
+    StagedModel,
+    StateObservations,
+)
+from ._search import Step
+from ._status import Status
 
-__all__ = ["Minimum", "newton"]
+__all__ = [
+    "AbstractRows",
+    "Derived",
+    "Fit",
+    "FitError",
+    "InputObservations",
+    "Laplace",
+    "Minimum",
+    "Recursion",
+    "StagedLatent",
+    "StagedModel",
+    "StateObservations",
+    "Status",
+    "Step",
+    "Uncertainty",
+    "newton",
+]

@@ -1,0 +1,58 @@
+"""A problem's few compiled programs, called from Python with NumPy vectors."""
+
+import functools
+from collections.abc import Hashable
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from .._arrays import Array
+from ._hessian import Factor
+from ._problem import Expansion, Problem, Sensitivity
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _run(method: str, static: Hashable, arrays: list[Array], *arguments: Any) -> Any:
+    structure, others = static  # type: ignore[misc]
+    leaves = [
+        other if array is None else array for array, other in zip(arrays, others, strict=True)
+    ]
+    return getattr(structure.unflatten(leaves), method)(*arguments)
+
+
+class Compiled:
+    """The methods of a `Problem`. Factors stay on the device, and all else comes back as NumPy.
+
+    Problems that differ only in the values of their arrays share the programs.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.hessian = problem.hessian
+        leaves, structure = jax.tree.flatten(problem)
+        self._arrays = [jax.device_put(leaf) if eqx.is_array(leaf) else None for leaf in leaves]
+        self._static = structure, tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+
+    def run(self, method: str, *arguments: Any) -> Any:
+        return _run(method, self._static, self._arrays, *arguments)
+
+    def value_and_gradient(self, u: Array, theta: Array) -> tuple[Array, Array]:
+        # A wasted product costs less than compiling the model once more.
+        value, gradient, _ = self.run("derivatives", u, theta, np.zeros_like(u))
+        return np.asarray(value), np.asarray(gradient)
+
+    def hessian_product(self, u: Array, theta: Array, vector: Array) -> Array:
+        return np.asarray(self.run("derivatives", u, theta, vector)[2])
+
+    def solve(self, factor: Factor, right: Array) -> Array:
+        return np.asarray(self.run("solve", factor, right))
+
+    def expand(self, u: Array, theta: Array, exact: Array, at_mode: Array) -> Expansion:
+        flags = np.bool_(exact), np.bool_(at_mode)
+        factor, damping, pullback = self.run("expand_and_pull_back", u, theta, *flags)
+        return Expansion(factor, np.asarray(damping), jax.device_get(pullback))
+
+    def sensitivity(self, u: Array, theta: Array, factor: Factor) -> Sensitivity:
+        return jax.device_get(self.run("sensitivity", u, theta, factor))
