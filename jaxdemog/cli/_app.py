@@ -5,6 +5,8 @@ import sys
 import typer
 
 from .._errors import InputError
+from ._check import check
+from ._example import example
 from ._terminal import console
 
 app = typer.Typer(
@@ -18,6 +20,10 @@ app = typer.Typer(
 @app.callback()
 def describe() -> None:
     """Reconstruct populations and smooth age curves."""
+
+
+app.command()(example)
+app.command()(check)
 
 
 def main() -> None:

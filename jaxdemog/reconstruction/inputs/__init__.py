@@ -7,6 +7,7 @@ from ._grid import Grid
 from ._observations import Observations
 from ._prepare import Inputs, load_inputs, prepare
 from ._priors import SplinePriors, WheldonPriors
+from ._rows import span
 from ._settings import HyperPrior, Settings
 
 __all__ = [
@@ -25,4 +26,5 @@ __all__ = [
     "load_inputs",
     "prepare",
     "read_configuration",
+    "span",
 ]

@@ -60,9 +60,10 @@ def over_years(
     periods = [by_period.get_group(key) for key in zip(starts, ends, strict=True)]
     _check_sequence(periods, starts, ends, what, years=None if evenly_spaced else years)
 
-    if len(starts) > 1 and (np.diff(starts) > 1).any():
-        how = "interpolated linearly" if method == "linear" else "held constant"
-        notes.append(f"From the table's periods to single years, {what} is {how}.")
+    if method == "linear" and (np.diff(starts) > 1).any():
+        notes.append(f"Between the middles of its periods, {what} is interpolated linearly.")
+    elif (np.diff(starts) > grid.step).any():
+        notes.append(f"Within each of its periods, {what} is held constant.")
     for start, end in ((years[0], starts[0]), (ends[-1], years[-1] + 1)):
         if end - start >= 1:
             notes.append(f"In {span(start, end)}, beyond its table, {what} is held flat.")

@@ -14,7 +14,7 @@ from ...demography import (
 )
 from ._grid import Grid
 from ._interpolation import interpolate, over_years
-from ._rows import files, in_age_order, of_sex, place, refuse, span
+from ._rows import files, in_age_order, of_sex, place, refuse
 
 # The targets of a fit are the rates at ages 0-4, 5-9, ..., 90-94, and the first must be met.
 _TARGET_AGES = np.arange(2.0, 95, 5)

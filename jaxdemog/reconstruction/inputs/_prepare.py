@@ -1,6 +1,7 @@
 """From a configuration or tidy tables to all that a model is built from."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,9 +9,10 @@ import pandas as pd
 
 from ..._errors import InputError
 from ...demography import SEXES
-from ...tables import Table, UnknownCountry, read_table
+from ...tables import Table, TableFile, UnknownCountry, read_table
 from ._configuration import (
     OPTIONAL_KEYS,
+    Configuration,
     ConfigurationLike,
     PathLike,
     check_keys,
@@ -54,6 +56,7 @@ def load_inputs(configuration: ConfigurationLike, *, data_folder: PathLike | Non
         data_folder: Where the tables are, if not where the configuration says.
     """
     configuration = read_configuration(configuration, data_folder=data_folder)
+    _check_folder(configuration)
     tables, absent = {}, []
     for key, source in configuration.sources.items():
         try:
@@ -95,6 +98,17 @@ def prepare(settings: Settings, tables: Mapping[str, Table]) -> Inputs:
         hump=model.hump or hump,
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _check_folder(configuration: Configuration) -> None:
+    """When no table is there at all, the folder is wrong, not the file's name."""
+    sources = [source for of_key in configuration.sources.values() for source in of_key]
+    paths = [source.file for source in sources if isinstance(source, TableFile)]
+    if len(paths) > 1 and not any(map(os.path.exists, paths)):
+        raise InputError(
+            f"{paths[0]}: there is no such file, nor any of the other tables. "
+            "Name the folder that holds them with --data."
+        )
 
 
 def _wheldon_grid(model: ModelSettings, rows: dict[str, pd.DataFrame], notes: list[str]) -> Grid:

@@ -11,7 +11,7 @@ def files(rows: pd.DataFrame) -> str:
     return ", ".join(map(str, rows["file"].unique()))
 
 
-def place(rows: pd.DataFrame, index: int = 0) -> str:
+def place(rows: pd.DataFrame, index: int | np.integer = 0) -> str:
     """The file and row number of one of some rows."""
     return f"{rows['file'].iloc[index]}, row {rows['row'].iloc[index]}"
 

@@ -133,10 +133,10 @@ class Settings(_Section):
 
 def refuse_unknown_keys(values: Mapping[str, Any], known: list[str]) -> None:
     """Raise at the first key that is not known, and suggest what was meant."""
-    homes = {"model": ModelSettings, "fit": FitSettings, "hyperparameters": HyperparameterSettings}
+    homes = {"model": ModelSettings.model_fields, "fit": FitSettings.model_fields}
     for key in values:
         if key not in known:
-            moves = [f" It belongs under [{n}]." for n, s in homes.items() if key in s.model_fields]
+            moves = [f" It belongs under [{name}]." for name, keys in homes.items() if key in keys]
             advice = "".join(moves) or did_you_mean(str(key), known)
             raise InputError(
                 f"unknown key {key!r}.{advice or ' The keys are ' + ', '.join(known) + '.'}"
