@@ -31,7 +31,7 @@ from .inputs import (
 )
 
 # Beyond these factors, data and priors are too far apart for error in the priors to be likely.
-_FAR_POPULATION = 1.5
+_FAR_POPULATION = 2
 _FAR_DEATHS = 10
 
 
