@@ -1,7 +1,8 @@
 """Users' files to checked tidy tables, and safe writing. Nothing here imports JAX."""
 
+from jaxdemog.tables._countries import UnknownCountry
 from jaxdemog.tables._publish import check_destination, publish
-from jaxdemog.tables._read import Table, UnknownCountry, read_countries, read_table
+from jaxdemog.tables._read import Table, read_countries, read_table
 from jaxdemog.tables._source import Source, TableFile
 from jaxdemog.tables._toml import read_toml
 from jaxdemog.tables._write import read_csv_written, write_csv, write_file

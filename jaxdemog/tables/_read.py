@@ -1,40 +1,36 @@
-"""Tidy CSV tables to checked rows."""
+"""The one door for tables: pick each country's rows from its files, then make them tidy."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import count
 
-import numpy as np
 import pandas as pd
 
 from jaxdemog._errors import InputError, did_you_mean
-from jaxdemog.tables._source import Source, TableFile
+from jaxdemog.tables._body import Body, find_body, stack
+from jaxdemog.tables._countries import Place, UnknownCountry, is_among, names_for
+from jaxdemog.tables._curve import tidy_curves
+from jaxdemog.tables._kinds import Kind, kind_named
+from jaxdemog.tables._reconcile import reconcile
+from jaxdemog.tables._scan import Scan, scan
+from jaxdemog.tables._source import OneSource, Source, TableFile
+from jaxdemog.tables._tidy import tidy
+from jaxdemog.tables._words import is_total, listed, quote
 
-_A, _Y, _T = "age_start age_end", "year_start year_end", "tips_start tips_end"
-_KINDS = {
-    "census": (f"year dated sex {_A}", "count"),
-    "base_population": (f"year sex {_A}", "count"),
-    "siblings": (f"survey sex {_A} {_Y} windowed {_T}", "deaths person_years"),
-    "sibling_probabilities": (f"survey sex {_A} {_Y} {_T}", "q q_lower q_upper"),
-    "deaths": (f"sex {_A} {_Y} windowed", "deaths person_years"),
-    "fertility": (f"{_Y} {_A}", "rate"),
-    "srb": (_Y, "srb"),
-    "under5": (f"{_Y} sex", "q5"),
-    "mortality": (f"{_Y} sex {_A}", "mx"),
-    "thiele": ("sex year", "phi psi lambda delta epsilon A B"),
-    "survival": (f"{_Y} sex age_start", "survival"),
-    "migration": (f"{_Y} sex {_A}", "proportion"),
-    "curve": (_A, "value"),
-}
+# Enough to show that a table has several countries, without keeping all of a bulk file.
+_PLACES_TO_SAMPLE = 12
 
 
-class UnknownCountry(InputError):
-    """The tables hold no rows for the country."""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
-    """Tidy rows, how they were understood, and the table's spelling of the country."""
+    """A table that has been read and checked.
+
+    Attributes:
+        rows: The tidy columns of its kind, sorted, and the `file` and `row` that each came from.
+        notes: Sentences on how it was understood, what was checked and what was set aside.
+        country: The country as the table spells it, or None if it names none.
+    """
 
     rows: pd.DataFrame
     notes: tuple[str, ...] = ()
@@ -44,86 +40,189 @@ class Table:
 def read_table(
     kind: str, source: Source, *, country: str | None = None, by: str | None = None
 ) -> Table:
-    """Read one country's table."""
-    return _table(kind, _load(source), country, by)
+    """Read one country's table from files in any of the usual layouts.
+
+    Args:
+        kind: Such as `"census"` or `"fertility"`.
+        source: A path, a `TableFile`, a DataFrame, or a list of these.
+        country: A name or ISO code. A file that names no country is taken whole.
+        by: For curves, the column that says which curve a row belongs to. It becomes `curve`,
+            and what is wrong with a row goes in the column `problem` instead of being raised.
+
+    Raises:
+        UnknownCountry: If no file has rows for the country.
+        InputError: For anything else that is wrong, with the file, row and cause.
+    """
+    if by is not None and kind != "curve":
+        raise InputError("Only curves can be read by a column.")
+    if country is not None:
+        scans = _scan_for(kind_named(kind), source, [country], by)
+        return _country_table(kind_named(kind), scans, country)
+    seen = count()
+    scans = _scan_all(
+        kind_named(kind),
+        source,
+        lambda _: next(seen) < _PLACES_TO_SAMPLE * len(_listed(source)),
+        by,
+    )
+    countries = _countries_in(scans)
+    if len(countries) > 1:
+        files = listed([each.grid.name for each in scans if each.has_places])
+        raise InputError(
+            f"There are several countries in {files}, such as "
+            f"{', '.join(map(quote, countries[:3]))}. Choose one with `country`."
+        )
+    return _country_table(kind_named(kind), scans, countries[0] if countries else None)
 
 
 def read_countries(
     kind: str, source: Source, countries: Sequence[str] | None = None
 ) -> dict[str, Table | InputError]:
-    """Read many countries' tables."""
-    frames = _load(source)
+    """Read many countries' tables in one pass over the files.
+
+    Args:
+        kind: As in `read_table`.
+        source: As in `read_table`.
+        countries: Names or ISO codes. None is every country that the files name, without the
+            UN's groups of countries.
+
+    Returns:
+        For each country as it was asked for, its table or what is wrong with its rows.
+
+    Raises:
+        InputError: If a file cannot be read at all.
+    """
     if countries is None:
-        countries = sorted({name for f in frames if "country" in f for name in f["country"]})
+        scans = _scan_all(kind_named(kind), source, lambda place: not place.is_aggregate)
+        countries = _countries_in(scans)
+    else:
+        scans = _scan_for(kind_named(kind), source, countries)
     tables: dict[str, Table | InputError] = {}
     for country in countries:
         try:
-            tables[country] = _table(kind, frames, country, None)
+            tables[country] = _country_table(kind_named(kind), scans, country)
         except InputError as error:
-            tables[country] = error
+            tables[country] = error.with_traceback(None)
     return tables
 
 
-def _load(source: Source) -> list[pd.DataFrame]:
-    frames = []
-    for one in source if isinstance(source, list | tuple) else [source]:
-        path = "DataFrame"
-        if not isinstance(one, pd.DataFrame):
-            path = str(one.file if isinstance(one, TableFile) else one)
-            if not Path(path).is_file():
-                raise InputError(f"{path}: there is no such file.")
-            one = pd.read_csv(path, float_precision="round_trip")
-        frames.append(one.assign(file=path, row=np.arange(len(one)) + 2))
-    return frames
+def _listed(source: Source) -> list[OneSource]:
+    is_one = isinstance(source, str | os.PathLike | TableFile | pd.DataFrame)
+    sources = [source] if is_one else list(source)  # type: ignore[arg-type]
+    if not sources:
+        raise InputError("The list of files is empty.")
+    return sources  # type: ignore[return-value]
 
 
-def _table(kind: str, frames: list[pd.DataFrame], country: str | None, by: str | None) -> Table:
-    keys, values = (names.split() for names in _KINDS[kind])
-    keys = ["curve", *keys] if by else keys
-    parts, names, spelling = [], set(), None
-    for rows in frames:
-        if "country" in rows and kind != "curve":
-            names |= set(rows["country"])
-            if country:
-                codes = rows.filter(["country", "iso3"]).astype(str)
-                rows = rows[codes.apply(lambda c: c.str.lower() == country.lower()).any(axis=1)]
-            if rows["country"].nunique() > 1:
-                raise InputError(f"{rows['file'].iloc[0]} holds several countries: name one.")
-            spelling = rows["country"].iloc[0] if len(rows) else spelling
-        if len(rows):
-            parts.append(_tidy(kind, rows.copy(), keys, values, by))
+def _scan_all(
+    kind: Kind, source: Source, wanted: Callable[[Place], bool], by: str | None = None
+) -> list[Scan]:
+    sources = _listed(source)
+    name = f"the {kind.name} DataFrame"
+    return [
+        scan(one, f"{name} {number}" if len(sources) > 1 else name, kind, wanted, by)
+        for number, one in enumerate(sources, 1)
+    ]
+
+
+def _places(scans: list[Scan]) -> list[Place]:
+    return [place for each in scans if each.has_places for place in each.places]
+
+
+def _scan_for(
+    kind: Kind, source: Source, countries: Sequence[str], by: str | None = None
+) -> list[Scan]:
+    names = set().union(*map(names_for, countries))
+    scans = _scan_all(kind, source, lambda place: is_among(place, names), by)
+    # One table may pair a name with the code that is all another has, whose rows we passed over.
+    names = names.union(*(names_for(country, _places(scans)) for country in countries))
+    if any(
+        rows is None and is_among(place, names)
+        for each in scans
+        for place, rows in each.places.items()
+    ):
+        return _scan_all(kind, source, lambda place: is_among(place, names), by)
+    return scans
+
+
+def _countries_in(scans: list[Scan]) -> list[str]:
+    """One name for each country that has rows of data. Notes under a table are not countries."""
+    places = _places(scans)
+    names: set[str] = set()
+    countries = []
+    kept = [
+        (each, place, rows)
+        for each in scans
+        if each.has_places
+        for place, rows in each.places.items()
+        if rows
+    ]
+    for each, place, rows in sorted(kept, key=lambda item: not item[1].name):
+        if not is_among(place, names) and not is_total(place.label) and each.has_numbers(rows):
+            countries.append(place.label)
+            names |= names_for(place.label, places)
+    return countries
+
+
+def _country_table(kind: Kind, scans: list[Scan], country: str | None) -> Table:
+    names = names_for(country, _places(scans)) if country is not None else set()
+    bodies, spelt, notes = [], None, []
+    for each in scans:
+        mine = [
+            place
+            for place, rows in each.places.items()
+            if rows is not None and (not each.has_places or is_among(place, names))
+        ]
+        if each.has_places and not mine and country is not None and each.layout.sample:
+            notes.append(f"{each.grid.name} has no rows for {quote(country)}.")
+            continue
+        body = find_body(each, [cell for place in mine for cell in each.places[place] or []])
+        if not len(body.rows):
+            chosen = " that match `where`" if each.hints.where else ""
+            raise InputError(f"{each.grid.name} has no rows of data{chosen}.")
+        bodies.append(body)
+        spelt = spelt or mine[0].label or None
+    if not bodies:
+        raise _unknown(country or "", scans)
+    rows = _table(kind, bodies, notes)
+    return Table(rows, tuple(notes), spelt)
+
+
+def _table(kind: Kind, bodies: list[Body], notes: list[str]) -> pd.DataFrame:
+    parts = []
+    for body in bodies:
+        cells = stack(body)
+        parts.append((tidy_curves if kind.name == "curve" else tidy)(cells, body.scan))
+        notes += [f"{cells.file}: {note}" for note in cells.notes if note]
+    parts = [
+        part
+        for part in parts
+        if len(part) and ("part" not in part or (part["part"] == "data").any())
+    ]
     if not parts:
-        raise UnknownCountry(f"No rows for {country!r}.{did_you_mean(str(country), names)}")
-    rows = pd.concat(parts).sort_values(keys, ignore_index=True)
-    for _, row in rows[rows.duplicated(keys)].iterrows():
-        raise InputError(f"{row['file']}, row {row['row']}: this is a duplicate row.")
-    return Table(rows.assign(problem="") if by else rows, (), spelling)
+        error = UnknownCountry if bodies[0].scan.has_places else InputError
+        raise error(
+            f"{bodies[0].scan.grid.name}, row {bodies[0].rows[0]}: these rows have no values."
+        )
+    return (
+        pd.concat(parts, ignore_index=True)
+        if kind.name == "curve"
+        else reconcile(parts, kind, notes)
+    )
 
 
-def _tidy(
-    kind: str, rows: pd.DataFrame, keys: list[str], values: list[str], by: str | None
-) -> pd.DataFrame:
-    if kind == "curve":
-        rows = rows.rename(columns={"start_age": "age_start", "end_age": "age_end", by: "curve"})
-        known = {"age", "age_start", "age_end", "curve"}
-        rows["value"] = rows[next(name for name in rows if name not in known)]
-    rows["windowed"] = "year_start" in rows
-    for name in ("age", "year", "tips"):
-        if name in rows and f"{name}_start" not in rows:
-            rows[f"{name}_start"], rows[f"{name}_end"] = rows[name], rows[name] + 1
-    if kind == "base_population" and "year" not in rows:
-        rows["year"] = np.nan
-    if "year" in rows:
-        rows["dated"] = rows["year"] % 1 != 0
-    rows["survey"] = rows["survey"].astype(str) if "survey" in rows else ""
-    file = rows["file"].iloc[0]
-    for name in keys + values:
-        if name not in rows:
-            raise InputError(f"{file}: the column {name!r} is missing.")
-        if name not in ("sex", "survey", "dated", "windowed", "curve"):
-            numbers = pd.to_numeric(rows[name], errors="coerce").astype(float)
-            if name in values and kind not in ("curve", "migration"):
-                for row in rows["row"][~(numbers >= 0)]:
-                    raise InputError(f"{file}, row {row}: {name} is negative or not a number.")
-            rows[name] = numbers
-    return rows[[*keys, *values, "file", "row"]]
+def _unknown(country: str, scans: list[Scan]) -> UnknownCountry:
+    labels = list(dict.fromkeys(place.label for place in _places(scans)))
+    within = [
+        label for label in labels if len(country) > 3 and country.casefold() in label.casefold()
+    ]
+    advice = (
+        f" Did you mean {' or '.join(map(quote, within[:3]))}?"
+        if within
+        else did_you_mean(country, labels, most=3)
+    )
+    files = listed([each.grid.name for each in scans])
+    return UnknownCountry(
+        f"There are no rows for the country {quote(country)} in {files}."
+        f"{advice or f' There are rows for {listed([quote(label) for label in labels])}.'}"
+    )

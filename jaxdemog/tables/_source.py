@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
+# Text as it stands in a file, or a number that a workbook or a DataFrame stores as one.
 Cell: TypeAlias = str | int | float
 
 
@@ -18,6 +19,7 @@ class TableFile(BaseModel):
         file: CSV, TSV, text or Excel; gzipped or not.
         sheet: A workbook's sheet, by name or by number from 1.
         columns: The file's name for each tidy column, such as `{"count": "Residents"}`.
+        values: The tidy column that columns such as `Male` and `Female` hold.
         units: Such as `"thousands"`, `"per 1,000"` or `"per 1"`; or a factor to multiply by.
         encoding: Such as `"cp1250"`.
         decimal: The decimal mark.
@@ -32,6 +34,7 @@ class TableFile(BaseModel):
     file: Path
     sheet: str | int | None = None
     columns: dict[str, str] = {}
+    values: str | None = None
     units: str | float | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None

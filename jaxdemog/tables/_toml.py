@@ -1,18 +1,52 @@
 """TOML files, as Windows editors save them too."""
 
+import io
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from jaxdemog._errors import InputError
+from jaxdemog.tables import _decode
+
+_MAX_BYTES = 10**7
+# Comments and the other kinds of string are matched only so that their quotes are passed over.
+_STRINGS = re.compile(
+    r"""#.*|'''[\s\S]*?'''|\"\"\"[\s\S]*?\"\"\"|'[^'\n]*'|"((?:\\.|[^"\\\n])*)\""""
+)
+_ESCAPE = re.compile(r'\\(\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[btnfr])')
+_PATH = re.compile(r"^([A-Za-z]:|\.\.?)\\|\.[A-Za-z]{2,4}$")
+_FOLDER = re.compile(r'^([^"#\n]*"[^"\n]*[^"\\\n])\\"(?=[ \t]*(#[^"\n]*)?$)', re.MULTILINE)
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The settings in a TOML file."""
+    """The settings in a TOML file of any usual encoding and line end.
+
+    A Windows path in double quotes is taken as it was typed, with its backslashes as slashes.
+    """
+    path = Path(path)
+    with _decode.explained(path), path.open("rb") as stream:
+        data = _decode.read_whole(stream, path, _MAX_BYTES)
+        text = _decode.as_text(io.BytesIO(data), _decode.detect_encoding(data), path).read()
+    text = re.sub("(?m)^[\xa0 \t]+", "", text) if '"""' not in text else text
     try:
-        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
-    except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from error
+        return tomllib.loads(_STRINGS.sub(_with_slashes, _FOLDER.sub(r'\1/"', text)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        curly = re.search("=\\s*[\u2018\u2019\u201c\u201d]", text)
+        advice = ' Use straight quotes (") in place of curly ones.' if curly else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{advice}") from error
+
+
+def _with_slashes(match: re.Match[str]) -> str:
+    """A string as it is, unless it is a Windows path, in which `\\t` is no tab."""
+    literal = match[0].startswith("'") and not match[0].startswith("'''")
+    content = match[0][1:-1] if literal else match[1]
+    if not content or "\\" not in content or '\\"' in content:
+        return match[0]
+    if not (_PATH.search(content) or (not literal and "\\" in _ESCAPE.sub("", content))):
+        return match[0]
+    if literal:
+        return match[0].replace("\\", "/")
+    doubled = "\\" not in re.sub(r"\\\\|\\u[0-9a-fA-F]{4}", "", content)
+    return match[0].replace("\\\\", "/") if doubled else match[0].replace("\\", "/")

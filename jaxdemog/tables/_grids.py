@@ -1,0 +1,236 @@
+"""Text files, workbooks and DataFrames as numbered rows of cells."""
+
+import contextlib
+import csv
+import datetime
+import io
+import numbers
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from jaxdemog._errors import InputError, did_you_mean
+from jaxdemog.tables import _decode
+from jaxdemog.tables._source import Cell, TableFile
+from jaxdemog.tables._words import clean, fold, listed, quote
+
+Record: TypeAlias = tuple[int, list[Cell]]
+
+_HEAD_ROWS = 250
+_MOST_LINES_IN_A_CELL = 50
+_WIDE_GAPS, _SPACES = "  ", " "
+_SEPARATORS = ("\t", ";", "|", ",", _SPACES, _WIDE_GAPS)
+_NUMERIC = re.compile(r"\s*[-+]?\.?\d[\d.,'\s]*([eE][-+]?\d+)?\s*")
+
+
+class Grid:
+    """Rows of cells that can be read more than once.
+
+    Attributes:
+        name: What messages call it.
+        sheet: The name of a workbook's sheet.
+        separator: That of a text file.
+        notes: What was assumed in reading it.
+    """
+
+    def __init__(self, name: str, rows: Callable[[], Iterator[Record]], sheet: str = "") -> None:
+        self.name, self.records, self.sheet = name, rows, sheet
+        self.separator = ""
+        self.notes: list[str] = []
+
+    @cached_property
+    def head(self) -> list[Record]:
+        """The first rows that are not empty, cleaned."""
+        first = islice(self.records(), _HEAD_ROWS)
+        rows = ((n, [clean(c) if isinstance(c, str) else c for c in cells]) for n, cells in first)
+        return [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
+
+    def skip_alike(self, cells: int) -> None:
+        """Allow the next rows to be left out while their first cells repeat the last row's."""
+
+
+class _TextGrid(Grid):
+    def __init__(self, name: str, lines: Callable[[], Iterator[str]], separator: str) -> None:
+        super().__init__(name, self._records)
+        self._lines, self.separator = lines, separator
+        self._line = self._skipped = ""
+
+    def _records(self) -> Iterator[Record]:
+        lines = enumerate(self._lines(), 1)
+        skipped = ""
+        for number, line in lines:
+            # Bulk files are read at the speed of this test. An odd quote opens a longer cell.
+            if skipped and line.startswith(skipped) and not line.count('"') & 1:
+                continue
+            self._line, self._skipped = line, ""
+            yield number, self._split(number, line, lines)  # type: ignore[misc]
+            skipped = self._skipped
+
+    def _split(self, number: int, line: str, following: Iterator[tuple[int, str]]) -> list[str]:
+        if self.separator == _WIDE_GAPS:
+            return re.split(r"\s{2,}|\t", line.strip())
+        if self.separator == _SPACES:
+            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line)]
+        if '"' not in line:
+            return line.split(self.separator)
+        more = (f"\n{text}" for _, text in islice(following, _MOST_LINES_IN_A_CELL))
+        reader = csv.reader(
+            chain([line], more, [None]), delimiter=self.separator, skipinitialspace=True
+        )  # type: ignore[list-item]
+        try:
+            return next(reader)
+        except csv.Error:
+            raise InputError(
+                f"{self.name}, row {number}: a quotation mark is not closed."
+            ) from None
+
+    def skip_alike(self, cells: int) -> None:
+        if " " not in self.separator:
+            mark = re.escape(self.separator)
+            match = re.match(rf'(?:(?:"[^"]*"|[^"{mark}]*){mark}){{{cells}}}', self._line)
+            self._skipped = match[0] if match else ""
+
+
+def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
+    """A DataFrame, whose rows are counted from 1."""
+    if any(level is not None and level not in frame for level in frame.index.names):
+        frame = frame.reset_index()
+    levels = frame.columns.nlevels
+    header = [frame.columns.get_level_values(level) for level in range(levels)]
+    return Grid(name, lambda: _typed(chain(header, frame.itertuples(False, None)), 1 - levels))
+
+
+@contextlib.contextmanager
+def file_grids(hints: TableFile) -> Iterator[list[Grid]]:
+    """The ways to read a file: a workbook's sheets, or text by each separator, likeliest first."""
+    path = hints.file
+    with _decode.explained(path):
+        open_bytes = _decode.opener(path)
+        with open_bytes() as stream:
+            start = stream.read(1 << 18)
+            is_workbook = start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+            data = start + _decode.read_whole(stream, path) if is_workbook else b""
+        yield _sheet_grids(data, hints) if is_workbook else _text_grids(open_bytes, start, hints)
+
+
+def _text_grids(open_bytes: _decode.Opener, start: bytes, hints: TableFile) -> list[Grid]:
+    path, encoding = hints.file, hints.encoding or _decode.detect_encoding(start)
+    lines = partial(_decode.lines, open_bytes, encoding, path)
+    first = list(islice(lines(), _HEAD_ROWS + _MOST_LINES_IN_A_CELL))
+    text = "".join(first)
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
+    if re.match(r"\s*(<[!?a-z]|%PDF|[{\[]\s*[{\"])", text) or re.search("[\x01-\x06]", text):
+        raise InputError(f"{path} is not a table. Save it as CSV or as an Excel workbook.")
+    present = [mark for mark in _SEPARATORS if mark in text] or [","]
+    present.sort(key=lambda mark: -_regularity(_TextGrid("", partial(iter, first), mark)))
+    grids: list[Grid] = [_TextGrid(str(path), lines, mark) for mark in present]
+    if not hints.encoding and not encoding.startswith("utf"):
+        for grid in grids:
+            grid.notes.append(f"The text is not UTF-8 and was read as {encoding}.")
+    return grids
+
+
+def _regularity(grid: Grid) -> float:
+    """How many of the first rows have the same number of cells, a number among them."""
+    try:
+        rows = [cells for _, cells in islice(grid.records(), 80) if len(cells) > 1]
+    except InputError:
+        return 0.5
+    widths = Counter(len(row) for row in rows if any(_NUMERIC.fullmatch(str(c)) for c in row))
+    # Spaces occur in every kind of table, so they must do much better to win.
+    return max(widths.values(), default=0) * (0.4 if " " in grid.separator else 1)
+
+
+def _sheet_grids(data: bytes, hints: TableFile) -> list[Grid]:
+    path = hints.file
+    with _workbook_errors(path):
+        sheets = _xlsx_sheets(data, path) if data.startswith(b"PK") else _xls_sheets(data)
+
+    def records(rows: Callable[[], Iterable[Iterable[Any]]]) -> Iterator[Record]:
+        typed = _typed(rows(), 1)
+        while True:
+            with _workbook_errors(path):
+                some = list(islice(typed, _HEAD_ROWS))
+            if not some:
+                return
+            yield from some
+
+    grids = [
+        Grid(f"{path} [{name}]" if len(sheets) > 1 else str(path), partial(records, rows), name)
+        for name, rows in sheets.items()
+    ]
+    if hints.sheet is None:
+        return grids
+    chosen = [grid for grid in grids if fold(grid.sheet) == fold(hints.sheet)]
+    chosen = chosen or [grid for number, grid in enumerate(grids, 1) if number == hints.sheet]
+    if not chosen:
+        raise InputError(
+            f"{path} has no sheet {hints.sheet!r}.{did_you_mean(str(hints.sheet), sheets)} "
+            f"Its sheets are {listed([quote(name) for name in sheets])}."
+        )
+    return chosen[:1]
+
+
+@contextlib.contextmanager
+def _workbook_errors(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # the libraries raise many kinds for a damaged file
+        raise InputError(f"{path} is damaged, locked by a password or not a workbook.") from error
+
+
+def _xlsx_sheets(data: bytes, path: Path) -> dict[str, Callable[[], Iterable[Iterable[Any]]]]:
+    import openpyxl
+
+    unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    if unpacked > _decode.MAX_BYTES_IN_MEMORY:
+        raise _decode.too_large(path, _decode.MAX_BYTES_IN_MEMORY)
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs store wrong ones
+    return {sheet.title: partial(sheet.iter_rows, values_only=True) for sheet in book.worksheets}
+
+
+def _xls_sheets(data: bytes) -> dict[str, Callable[[], Iterable[Iterable[Any]]]]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return (
+            xlrd.error_text_from_code[cell.value]
+            if cell.ctype == xlrd.XL_CELL_ERROR
+            else cell.value
+        )
+
+    def rows(sheet: Any) -> Iterable[Iterable[Any]]:
+        return (map(value, row) for row in sheet.get_rows())
+
+    return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
+
+
+def _typed(rows: Iterable[Iterable[Any]], first: int) -> Iterator[Record]:
+    for number, row in enumerate(rows, first):
+        yield number, [value if type(value) in (str, int) else _cell(value) for value in row]
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, float | numbers.Real) and not isinstance(value, bool):
+        return float(value) if value == value else ""
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    return value.isoformat()[:10] if isinstance(value, datetime.date) else str(value)

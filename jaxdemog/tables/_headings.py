@@ -1,0 +1,131 @@
+"""What one column holds, going by its heading."""
+
+import re
+from dataclasses import dataclass, field
+
+from jaxdemog.tables._kinds import Kind
+from jaxdemog.tables._labels import read_age, read_time, reads_as
+from jaxdemog.tables._words import ANY_VALUE, SEX_OF, fold, is_total, spellings, squash
+
+_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
+_UNITS = re.compile(r"\b(in )?(thousands?|millions?)\b|'000s?|\b000s\b|\bper [\d ,.]+.*")
+_SEX = re.compile(
+    r"(?:fe)?males?(?![a-z])|(?<![a-z])(?:both sexes|[a-z]+(?<!male)(?<!males))(?![a-z])"
+)
+_YEAR = re.compile(r"(?<!\d)(?:1[89]|2[01])\d\d(?:[-. ]\d{4}|\.\d)?(?!\d)")
+_FILLER = re.compile(r"\b(x|y|yr|year|census|total|of|in)\b")
+_SHARE = re.compile(r"%|per ?cent|\bshare\b|\bratio\b", re.IGNORECASE)
+_UNNAMED = 100
+
+
+@dataclass(frozen=True)
+class ValueColumn:
+    """A column of numbers.
+
+    Attributes:
+        position: Its place in a row.
+        heading: Its heading, with those above it.
+        role: The tidy column that it fills, or "" if the heading does not say.
+        rank: Of two columns that hold the same, the lower rank is read.
+        labels: The sex, year or age that its heading gives to all its numbers.
+    """
+
+    position: int
+    heading: str
+    role: str = ""
+    rank: int = _UNNAMED
+    labels: dict[str, str] = field(default_factory=dict)
+
+
+def key_roles(kind: Kind) -> list[str]:
+    """The roles of the columns that may label a kind's rows."""
+    if kind.name == "curve":
+        return ["age", "age_start", "age_end", "age_width", "use"]
+    forms = {
+        "age": ["age", "age_start", "age_end", "age_width"],
+        "year": ["year", "date", "year_start", "year_end"],
+        "tips": ["tips", "tips_start", "tips_end"],
+    }
+    return [
+        "country",
+        "code",
+        *(role for name in kind.dimensions for role in forms.get(name, [name])),
+    ]
+
+
+def role_of(heading: str, roles: list[str] | tuple[str, ...]) -> tuple[str, int] | None:
+    """The role that a heading names, and the rank of that spelling."""
+    if heading in ("Lx", "nLx"):  # person-years lived, which only the capital tells from lx
+        return None
+    for text in (squash(heading), squash(_UNITS.sub("", _BRACKETS.sub("", fold(heading))))):
+        for role in roles:
+            if text in spellings(role):
+                return role, spellings(role).index(text)
+    return None
+
+
+def value_column(position: int, stack: list[str], kind: Kind) -> ValueColumn | None:
+    """The column of numbers under a stack of headings, top first; None if it is something else."""
+    heading = " ".join(filter(None, stack))
+    parts = [_understand(text, kind) for text in stack if text]
+    if not parts or (kind.measure == "people" and _SHARE.search(heading)):
+        return None
+    understood = [part for part in parts if part is not None]
+    if not understood or (parts[-1] is None and not _UNITS.search(fold(stack[-1]))):
+        return None
+    role, rank = next(((role, rank) for role, rank, _ in understood[::-1] if role), ("", _UNNAMED))
+    if not role:
+        rank = min(rank for _, rank, _ in understood)
+    labels = {name: text for _, _, found in understood for name, text in found.items()}
+    # Under Urban, Rural and Total, the columns under Total are the ones to read.
+    return ValueColumn(position, heading, role, rank + _UNNAMED * (None in parts), labels)
+
+
+def _understand(heading: str, kind: Kind) -> tuple[str, int, dict[str, str]] | None:
+    """The role, rank and labels in a heading such as `PopMale`, `X1950.5` or `Deaths 0-4`."""
+    if named := _named(heading, kind):
+        bracketed = " ".join(_BRACKETS.findall(fold(heading)))
+        return (*named, _take_labels(bracketed, kind)[1] if "per" not in bracketed else {})
+    if is_total(heading):
+        return "", _UNNAMED, {}
+    if (
+        "year" in kind.dimensions
+        and reads_as(read_time, heading)
+        and not re.fullmatch(r"X?\d{4}\.[12]\d{3}", heading)
+    ):
+        return "", _UNNAMED, {"year": heading, **_take_labels(fold(heading), kind, year=False)[1]}
+    words = _UNITS.sub("", fold(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading)))
+    for text in (re.sub(r"[()\[\]]", " ", words), _BRACKETS.sub(" ", words)):
+        rest, labels = _take_labels(text, kind)
+        name = _FILLER.sub("", rest)
+        if named := _named(name, kind):
+            return (*named, labels)
+        if labels and not squash(name):
+            return "", _UNNAMED, labels
+        first, _, others = rest.strip().partition(" ")
+        named = _named(first, kind)
+        age = others if named else rest.strip()
+        if "age" in kind.dimensions and reads_as(read_age, age):
+            return (*(named or ("", _UNNAMED)), labels | {"age": age})
+    return None
+
+
+def _named(text: str, kind: Kind) -> tuple[str, int] | None:
+    bare = squash(_BRACKETS.sub("", text))
+    generic = ("", _UNNAMED // 2 + ANY_VALUE.index(bare)) if bare in ANY_VALUE else None
+    return role_of(text, kind.values) or generic
+
+
+def _take_labels(text: str, kind: Kind, *, year: bool = True) -> tuple[str, dict[str, str]]:
+    """Take a sex and a year out of a heading."""
+    labels = {}
+    if "sex" in kind.dimensions:
+        found = [m for m in _SEX.finditer(text) if squash(m[0]) in SEX_OF]
+        found.sort(key=lambda m: SEX_OF[squash(m[0])] == "both")
+        if found:
+            labels["sex"] = SEX_OF[squash(found[0][0])]
+            text = f"{text[: found[0].start()]} {text[found[0].end() :]}"
+    if year and "year" in kind.dimensions and (match := _YEAR.search(text)):
+        labels["year"] = re.sub(r"[. ](?=\d{4})", "-", match[0])
+        text = text.replace(match[0], " ")
+    return text, labels

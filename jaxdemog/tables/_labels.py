@@ -1,0 +1,223 @@
+"""Reading one label: a sex, an age group, a year, a period or a date.
+
+Each reader raises `ValueError` with the end of a sentence that starts with the cell's text.
+"""
+
+import calendar
+import datetime
+import math
+import re
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from jaxdemog.tables._source import Cell
+from jaxdemog.tables._words import SEX_OF, fold, is_total, is_unstated, squash
+
+OLDEST_AGE = 150
+_FIRST_YEAR, _LAST_YEAR = 1500, 2300
+
+
+class Span(NamedTuple):
+    """A label's numbers as written. Only the other labels can say what some forms cover.
+
+    Forms: "plain" (5), "range" (5-9), "exact" (an end that is surely excluded, or NaN for open),
+    "under" (<5), "over" (>84), "dash" (12-), "date" (a day as a decimal year), "spoilt" (5-9 that
+    a spreadsheet made a date), "total" and "unstated".
+    """
+
+    form: str
+    start: float = math.nan
+    end: float = math.nan
+
+
+def reads_as(reader: Callable[[Cell], object], cell: Cell) -> bool:
+    """Whether a reader accepts a cell."""
+    try:
+        reader(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def read_sex(cell: Cell) -> str:
+    """One of "female", "male", "both" and "unstated"."""
+    word = squash(cell)
+    if is_unstated(cell) or word in ("other", "intersex", "diverse"):
+        return "unstated"
+    if word not in SEX_OF:
+        raise ValueError("is not a sex. Write female, male or both")
+    return SEX_OF[word]
+
+
+_NUMERALS = [
+    "zero",
+    "one",
+    "two",
+    "three",
+    "four",
+    "five",
+    "six",
+    "seven",
+    "eight",
+    "nine",
+    "ten",
+    "eleven",
+    "twelve",
+    "thirteen",
+    "fourteen",
+    "fifteen",
+]
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_OTHER_MONTHS = {"ene": 1, "fev": 2, "mrz": 3, "abr": 4, "avr": 4, "mai": 5, "juin": 6, "juil": 7}
+_OTHER_MONTHS |= {"ago": 8, "aou": 8, "set": 9, "okt": 10, "out": 10, "dic": 12, "dez": 12}
+_MONTH_OF = {name: number for number, name in enumerate(_MONTHS, 1)} | _OTHER_MONTHS
+
+_AGE_FILLER = re.compile(
+    r"(?<![a-z])(years?|yrs?|old|of age|aged?s?|ans?|anos?|jahre?|de|from)(?![a-z])"
+    r"|^[xy](?![a-z])|(?<=\d)y$|^=(?=\")|[\"'*]|\.$"
+)
+_N = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
+_AND_OVER = (
+    r"\+|\+\+|-\+|p|plus|(?:and|or|&|et|ou|y|e|und|-)? ?"
+    r"(?:over|above|older|more|up|upwards?|higher|plus|mas|mais|mehr|alter|\+)|- ?inf"
+)
+_AGE_FORMS: list[tuple[str, Callable[..., Span]]] = [
+    (_N, lambda a: Span("plain", a)),
+    (rf"{_N} ?(?:-+|to|a|bis|~| ) ?{_N}", lambda a, b: Span("range", a, b)),
+    (rf"\[(\d+), ?(\d+)\)|{_N} ?(?:-|to|and) ?(?:<|under) ?{_N}", lambda a, b: Span("exact", a, b)),
+    (
+        rf"{_N} ?(?:{_AND_OVER})|(?:>=|\u2265|ge|\+) ?{_N}|\[(\d+), ?inf[)\]]",
+        lambda a: Span("exact", a),
+    ),
+    (rf"(?:>|over|above|more than) ?{_N}", lambda a: Span("over", a)),
+    (
+        rf"(?:<|under|less than|below|lt|moins d|menos|menor(?:es)?|unter) ?{_N}",
+        lambda b: Span("under", 0, b),
+    ),
+    (
+        rf"(?:<=|\u2264) ?{_N}|{_N} (?:and|or) (?:under|less|younger)",
+        lambda b: Span("under", 0, b + 1),
+    ),
+    (rf"{_N} ?-", lambda a: Span("dash", a)),
+]
+
+
+def read_age(cell: Cell) -> Span:
+    """An age or an age group, such as `7`, `5 - 9`, `Under 1` or `85 years and over`."""
+    if is_total(cell):
+        return Span("total")
+    if is_unstated(cell):
+        return Span("unstated")
+    text = fold(cell).replace("_", " ")
+    text = re.sub(
+        "[a-z]+", lambda m: str(_NUMERALS.index(m[0])) if m[0] in _NUMERALS else m[0], text
+    )
+    text = " ".join(_AGE_FILLER.sub(" ", text).split())
+    for pattern, make in _AGE_FORMS:
+        if match := re.fullmatch(pattern, text):
+            span = make(*(float(n.replace(",", ".")) for n in match.groups() if n))
+            if span.start > OLDEST_AGE:
+                raise ValueError(f"is above {OLDEST_AGE}. Has a spreadsheet turned it into a date?")
+            if span.end < span.start:
+                raise ValueError("ends before it starts")
+            return span._replace(end=math.nan, form="exact") if span.end > OLDEST_AGE else span
+    return _age_from_date(text)
+
+
+def _age_from_date(text: str) -> Span:
+    """The group that a spreadsheet took for a date: only 1-4, 5-9 and 10-14 are sure."""
+    parts = re.findall(r"\d+|[a-z]+", re.sub(r"[ t]\d+:\d+.*", "", text))
+    numbers = {int(part) % 100 if part.isdigit() else _month(part) for part in parts}
+    named_month = len(parts) == 2 and parts[0].isdigit() != parts[1].isdigit()
+    if None in numbers or not (named_month or len(parts) == 3):
+        raise ValueError("is not an age or an age group, such as 7, 5-9 or 85+")
+    for start, end in ((5, 9), (10, 14), (1, 4)):
+        if {start, end} <= numbers:
+            return Span("spoilt", start, end)
+    raise ValueError("looks like an age group that a spreadsheet turned into a date. Retype it")
+
+
+def _month(word: str) -> int | None:
+    return _MONTH_OF.get(word[:4]) or _MONTH_OF.get(word[:3])
+
+
+class AmbiguousDate(ValueError):
+    """A date that reads both day first and month first."""
+
+
+_YEAR_FILLER = re.compile(r"^(x|yr?|mid)[ -]?(?=\d)|census|\[.*\]|\(.*\)|\*|^'|(?<=^\d{4})[+ep]$")
+_CLOCK = re.compile(r"[ t]\d\d?:\d\d.*")
+
+
+def read_time(cell: Cell, order: Literal["dmy", "mdy"] | None = None) -> Span:
+    """A year (`2011`, `2011.66`), a period (`1950-1955`) or a date (`28 August 2011`)."""
+    if is_total(cell):
+        return Span("total")
+    text = _YEAR_FILLER.sub("", _CLOCK.sub("", fold(cell))).strip()
+    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+        span = _day(*map(int, match.groups()))
+    elif match := re.fullmatch(r"(\d{4}) ?(?:-|to|/|_) ?(\d{4})", text):
+        span = Span("range", float(match[1]), float(match[2]))
+    elif match := re.fullmatch(r"(\d{4}) ?[-/] ?(\d\d)", text):
+        span = _month_or_period(int(match[1]), int(match[2]))
+    elif re.fullmatch(r"[12][, ]\d{3}", text):
+        span = Span("plain", float(text[0] + text[2:]))
+    elif re.fullmatch(_N, text):
+        span = Span("plain", float(text.replace(",", ".")))
+    else:
+        span = _date(text, order)
+    if not _FIRST_YEAR <= span.start <= _LAST_YEAR or span.end > _LAST_YEAR:
+        raise ValueError(f"is not a year between {_FIRST_YEAR} and {_LAST_YEAR}")
+    if span.end < span.start:
+        raise ValueError("ends before it starts")
+    return span
+
+
+def _month_or_period(year: int, short: int) -> Span:
+    years = (short - year) % 100
+    if 1 <= short <= 12 and years not in (1, 4, 5):
+        return _day(year, short, 15)
+    return Span("range", year, year + years)
+
+
+def _date(text: str, order: str | None) -> Span:
+    parts = re.findall(
+        r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|\w+day)\b", " ", text)
+    )
+    numbers = [part for part in parts if part.isdigit()]
+    months = [_month(part) for part in parts if not part.isdigit()]
+    match numbers, months:
+        case [year], [int(month)] if len(year) == 4:
+            return _day(int(year), month, 15)
+        case [first, last], [int(month)]:
+            year, day = (first, last) if len(first) == 4 else (last, first)
+            return _day(_full_year(year), month, int(day))
+        case [year, first, second], [] if len(year) == 4:
+            return _day(int(year), int(first), int(second))
+        case [first, second, year], []:
+            day_first = _is_day_first(
+                int(first), int(second), order or ("dmy" if "." in text else None)
+            )
+            day, month_text = (first, second) if day_first else (second, first)
+            return _day(_full_year(year), int(month_text), int(day))
+    raise ValueError("is not a year, a period or a date")
+
+
+def _is_day_first(first: int, second: int, order: str | None) -> bool:
+    if order is None and first != second and max(first, second) <= 12:
+        raise AmbiguousDate('may be day first or month first. Set date_order to "dmy" or "mdy"')
+    return order == "dmy" if order else first > 12
+
+
+def _full_year(year: str) -> int:
+    """A year of two digits is the latest such year that is not in the future."""
+    now = datetime.date.today().year
+    return int(year) if len(year) != 2 else now - (now - int(year)) % 100
+
+
+def _day(year: int, month: int, day: int) -> Span:
+    try:
+        elapsed = datetime.date(year, month, day).timetuple().tm_yday - 1
+    except (ValueError, OverflowError):
+        raise ValueError("is not a date in the calendar") from None
+    return Span("date", year + elapsed / (365 + calendar.isleap(year)))

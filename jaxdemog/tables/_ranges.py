@@ -1,0 +1,248 @@
+"""From labels to ranges that include their start and exclude their end."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from jaxdemog.tables._cells import Cells, each
+from jaxdemog.tables._kinds import Kind
+from jaxdemog.tables._labels import OLDEST_AGE, Span, read_age, read_time, reads_as
+from jaxdemog.tables._numbers import read_number
+from jaxdemog.tables._source import Cell, TableFile
+from jaxdemog.tables._words import fold, is_missing, quote
+
+_BAD = Span("bad")
+# Below this age, a table that stops is taken to be cut short rather than to end in an open group.
+YOUNGEST_OPEN_AGE = 60
+
+
+def _spread(codes: np.ndarray, spans: list[Span]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's form, start and end."""
+    forms, starts, ends = zip(*spans, strict=True)
+    return np.array(forms)[codes], np.array(starts, float)[codes], np.array(ends, float)[codes]
+
+
+def read_ages(cells: Cells, name: str, kind: Kind) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The form, start and end of each row's "age" or "tips". A plain number is one year wide."""
+    columns = cells.columns
+    if f"{name}_start" in columns and (f"{name}_end" in columns or f"{name}_width" in columns):
+        forms, start, end = _from_two_columns(cells, name)
+    else:
+        codes, spans = cells.read(name if name in columns else f"{name}_start", read_age, _BAD)
+        forms, start, end = _spread(codes, _settle(spans, cells, kind))
+    cells.flag(
+        end <= start, lambda at: f"{name}_end {end[at]:g} is not above {name}_start {start[at]:g}"
+    )
+    if kind.name != "curve":
+        cells.flag((start % 1 > 0) | (end % 1 > 0), lambda _: f"{name} is not in whole years")
+    return forms, start, end
+
+
+def _from_two_columns(cells: Cells, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    forms, start, _ = _spread(*cells.read(f"{name}_start", read_age, _BAD))
+    labelled = ~np.isin(forms, ("plain", "exact", "total", "unstated", "bad"))
+    cells.flag(
+        labelled,
+        lambda at: f"{name}_start {quote(cells.columns[f'{name}_start'][at])} is not a number",
+    )
+    role = f"{name}_end" if f"{name}_end" in cells.columns else f"{name}_width"
+    codes, ends = cells.read(role, _read_end, math.nan)
+    end = np.array(ends)[codes] + (start if role.endswith("width") else 0 * start)
+    if role.endswith("end") and _ends_are_included(start, end):
+        cells.notes.append(
+            f"{role} was read as the last year of each group, since the next starts one later."
+        )
+        end += 1
+    return np.where(forms == "plain", "exact", forms), start, end
+
+
+def _read_end(cell: Cell) -> float:
+    """An end or a width, which is NaN for the open group."""
+    if is_missing(cell) or fold(cell) in ("+", "inf", "infinity", "open", "total"):
+        return math.nan
+    number = read_number(cell, "," if "," in str(cell) else ".")
+    return math.nan if number == -1 or number > OLDEST_AGE else number
+
+
+def _ends_are_included(start: np.ndarray, end: np.ndarray) -> bool:
+    """Whether two columns run 0 to 4, 5 to 9 rather than 0 to 5, 5 to 10."""
+    closed = np.isfinite(start + end)
+    starts, ends = set(start[np.isfinite(start)].tolist()), set(end[closed].tolist())
+    inner = {last for last in ends if last < max(starts)}
+    meets = any(last in starts for last in set(end[closed & (end > start)].tolist()))
+    one_wide = (end - start)[closed] == 1
+    return (
+        bool(inner)
+        and not meets
+        and not one_wide.all()
+        and all(last + 1 in starts for last in inner)
+    )
+
+
+def _touch(spans: list[Span]) -> bool | None:
+    """Whether ranges are written 0-5, 5-10 (True) or 0-4, 5-9 (False), if they show it."""
+    starts = {span.start for span in spans if span.form not in ("plain", "total", "unstated")}
+    ends = [
+        span.end for span in spans if span.form in ("range", "spoilt") and span.end > span.start
+    ]
+    if any(end + 1 in starts and end not in starts for end in ends):
+        return False
+    return True if any(end in starts for end in ends) else None
+
+
+def _settle(spans: list[Span], cells: Cells, kind: Kind) -> list[Span]:
+    """Give each age label its range, in the light of the others."""
+    touch = _touch(spans)
+    if touch:
+        cells.notes.append("Groups such as 0-5 and 5-10 were read as excluding their last number.")
+    if spoilt := sorted({f"{s.start:g}-{s.end:g}" for s in spans if s.form == "spoilt"}):
+        cells.notes.append(f"Dates among the ages were read as the groups {', '.join(spoilt)}.")
+    starts = [span.start for span in spans if not math.isnan(span.start)]
+    last_ages = {
+        span.start if span.form == "plain" else span.end - bool(touch)
+        for span in spans
+        if span.form in ("plain", "range")
+    }
+
+    def settle(span: Span) -> Span:
+        form, start, end = span
+        if form in ("range", "spoilt"):
+            infants = (start, end) == (0, 1) and 1 in starts
+            return Span("range", start, end if touch or infants else end + 1)
+        if form == "over":
+            return Span("exact", start + (start in last_ages))
+        if form == "under" and kind.name == "fertility":  # such rates are of the group just below
+            return Span("under", max(end - 5, 0), end)
+        if form == "dash" and start == max(starts):
+            return Span("exact", start)
+        if form == "dash" and start == min(starts) and kind.measure == "people":
+            return Span("plain" if start == 0 else "under", 0, start + 1)
+        return Span("plain", start, start + 1) if form in ("plain", "dash") else span
+
+    return [settle(span) for span in spans]
+
+
+def widen_plain_ages(rows: pd.DataFrame, forms: np.ndarray, kind: Kind, notes: list[str]) -> None:
+    """Read ages 0, 1, 5, 10 as the starts of groups, and find an open group that has no sign."""
+    plain = forms == "plain"
+    if not plain.any():
+        return
+    start, end = rows["age_start"].to_numpy(), rows["age_end"].to_numpy(copy=True)
+    series = rows["survey" if "survey" in rows else "year" if "year" in rows else "year_start"]
+    codes = pd.factorize(series, use_na_sentinel=False)[0]
+    found = set()
+    for code in np.unique(codes[plain]):
+        mine = (codes == code) & plain
+        ages = np.unique(start[mine])
+        oldest = mine & (start == np.nanmax(start[codes == code]))
+        may_be_open = ages[-1] >= YOUNGEST_OPEN_AGE and kind.name not in ("fertility", "siblings")
+        fives = ages[ages != 1]
+        if len(fives) > 1 and not (fives % 5).any() and "range" not in forms[codes == code]:
+            width = np.gcd.reduce(np.diff(fives).astype(int))
+            end[mine] = np.where(start[mine] == 1, width, start[mine] + width)
+            end[mine & (start == 0) & (1 in ages)] = 1
+            found.add(f"Ages were read as the starts of groups of {width} years.")
+        elif kind.measure == "people":
+            count = rows["count"].to_numpy()
+            may_be_open &= count[oldest].sum() > 2 * count[mine & (start == ages[-1] - 1)].sum() > 0
+        else:
+            may_be_open = False
+        if may_be_open and oldest.any():
+            end[oldest] = np.nan
+            found.add(f"The last age, {ages[-1]:g}, was read as the open group.")
+    rows["age_end"] = end
+    notes.extend(sorted(found))
+
+
+def _read_times(cells: Cells, role: str, hints: TableFile) -> tuple[np.ndarray, list[Span]]:
+    """Read a column of times, whose other dates may show whether the day comes first."""
+    distinct = pd.unique(cells.columns[role])
+    orders = [
+        order
+        for order in ("dmy", "mdy")
+        if all(
+            reads_as(partial(read_time, order=order), cell)
+            for cell in distinct
+            if "/" in str(cell) or "-" in str(cell)
+        )  # type: ignore[arg-type]
+    ]
+    order = hints.date_order or (orders[0] if len(orders) == 1 else None)
+    return cells.read(role, partial(read_time, order=order), _BAD)  # type: ignore[arg-type]
+
+
+def _year_role(cells: Cells) -> str:
+    return next(role for role in ("year", "date", "year_start") if role in cells.columns)
+
+
+def read_moments(cells: Cells, hints: TableFile) -> dict[str, np.ndarray]:
+    """The `year` of each row, and whether it is `dated` within the year."""
+    role = _year_role(cells)
+    forms, year, _ = _spread(*_read_times(cells, role, hints))
+    cells.flag(
+        forms == "range",
+        lambda at: f"{quote(cells.columns[role][at])} is a period, not a year or a date",
+    )
+    if role == "year" and "date" in cells.columns:
+        dates = cells.columns["date"]
+        # A date of another year is that of publication or download.
+        own = each(dates, _year_of, float) // 1 == year
+        cells.columns["date"] = np.where(own, dates, cells.columns["year"])
+        forms, year, _ = _spread(*_read_times(cells, "date", hints))
+    return {"year": year, "dated": (forms == "date") | (year % 1 > 0)}
+
+
+def _year_of(cell: Cell) -> float:
+    for order in ("dmy", "mdy"):
+        if reads_as(partial(read_time, order=order), cell):  # type: ignore[arg-type]
+            return read_time(cell, order).start  # type: ignore[arg-type]
+    return math.nan
+
+
+def read_periods(cells: Cells, kind: Kind, hints: TableFile) -> dict[str, np.ndarray]:
+    """The `year_start` and `year_end` of each row, and whether it is `windowed` by the file."""
+    if "year_start" in cells.columns and "year_end" in cells.columns:
+        _, start, _ = _spread(*_read_times(cells, "year_start", hints))
+        forms, end, _ = _spread(*_read_times(cells, "year_end", hints))
+        last_day = (forms == "date") & (end % 1 > 364 / 365 - 1e-9)
+        end = np.where(last_day, np.ceil(end), end)
+        if "tips" not in kind.dimensions and _ends_are_included(start, end):
+            cells.notes.append(
+                "year_end was read as the last year of each period, since the next starts one later."
+            )
+            end += 1
+        windowed = np.ones(len(start), bool)
+    else:
+        codes, spans = _read_times(cells, _year_role(cells), hints)
+        forms, start, end = _spread(codes, _settle_periods(spans, cells.notes))
+        windowed = forms == "range"
+    cells.flag(
+        end <= start, lambda at: f"year_end {end[at]:g} is not above year_start {start[at]:g}"
+    )
+    return {"year_start": start, "year_end": end, "windowed": windowed}
+
+
+def _settle_periods(spans: list[Span], notes: list[str]) -> list[Span]:
+    touch = _touch(spans)
+    if ranges := [span for span in spans if span.form == "range"]:
+        if touch is None:
+            touch = any((span.end - span.start) % 5 != 4 for span in ranges)
+        _, start, end = ranges[0]
+        notes.append(
+            f"Periods such as {start:g}-{end:g} were read as {end - start + (not touch):g} years long."
+        )
+    if middles := [span.start for span in spans if span.form == "plain" and span.start % 1]:
+        notes.append(
+            f"Times such as {middles[0]:g} were read as the middle of a period of one year."
+        )
+
+    def settle(span: Span) -> Span:
+        form, start, end = span
+        if form == "range":
+            return Span(form, start, end if touch else end + 1)
+        if form == "plain" and start % 1:
+            return Span("range", start - 0.5, start + 0.5)
+        return Span(form, start // 1, start // 1 + 1)
+
+    return [settle(span) for span in spans]

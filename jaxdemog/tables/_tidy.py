@@ -1,0 +1,201 @@
+"""From cells to typed rows, each checked by itself."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from jaxdemog._errors import InputError
+from jaxdemog.tables._cells import Cells, each
+from jaxdemog.tables._kinds import Kind
+from jaxdemog.tables._labels import read_sex
+from jaxdemog.tables._ranges import read_ages, read_moments, read_periods, widen_plain_ages
+from jaxdemog.tables._scan import Scan
+from jaxdemog.tables._source import Cell
+from jaxdemog.tables._values import read_values
+from jaxdemog.tables._words import clean, fold, is_total, listed, quote
+
+_LIMITS = {
+    "count": (0, 1e11),
+    "rate": (0, 1),
+    "srb": (0.6, 2),
+    "mx": (0, 10),
+    "proportion": (-np.inf, np.inf),
+    **dict.fromkeys(("q", "q_lower", "q_upper", "q5", "survival"), (0, 1)),
+}
+_POSITIVE = ("q5", "phi", "psi", "lambda", "delta", "epsilon", "A", "B")
+_SEX_CODES = {"1": "male", "2": "female", "3": "both", "9": "unstated"}
+# Life tables have no rate at ages that nobody reached.
+_AGE_OF_EXTINCTION = 90
+
+
+def tidy(cells: Cells, scan: Scan) -> pd.DataFrame:
+    """The tidy columns, `file`, `row`, and `part`: "data", "total" or "unstated"."""
+    kind = scan.layout.kind
+    total = _mark_totals(cells)
+    columns, forms = _read_keys(cells, scan)
+    columns |= read_values(cells, scan)
+    unstated = (forms == "unstated") | (np.asarray(columns.get("sex")) == "unstated")
+    part = np.where(total | (forms == "total"), "total", np.where(unstated, "unstated", "data"))
+    absent = _absent(columns, part, cells, scan)
+    _check_values(columns, (part == "data") & ~absent, cells, kind)
+    cells.stop_at_problem()
+    rows = pd.DataFrame(columns | {"file": cells.file, "row": cells.rows, "part": part})[~absent]
+    if "age_end" in kind.keys:
+        widen_plain_ages(rows := rows.copy(), forms[~absent], kind, cells.notes)
+    if kind.name == "life_table":
+        return _under_five(rows[rows["part"] == "data"], cells)
+    if "person_years" in rows:
+        _population_to_exposure(rows, cells, scan)
+    return rows.reindex(columns=[*kind.keys, *kind.values, "file", "row", "part"])
+
+
+def _mark_totals(cells: Cells) -> np.ndarray:
+    """Rows that total over time or age. Their empty labels mean "all"."""
+    columns = cells.columns
+    ranges = [role for role in columns if role.startswith(("age", "year", "date", "tips"))]
+    labels = [role for role in (*ranges, "sex", "survey", "country") if role in columns]
+    says_total = {role: each(columns[role], is_total) for role in labels}
+    nowhere = np.zeros(len(cells.rows), bool)
+    total = np.any([nowhere, *(says_total[role] for role in ranges)], axis=0)
+    ageless = columns.get("age", columns.get("age_start", nowhere)) == ""
+    total |= ageless & np.any([nowhere, *says_total.values()], axis=0)
+    for role in labels:
+        columns[role] = np.where(total & (columns[role] == ""), "total", columns[role])
+    if "country" in columns:
+        cells.flag((columns["country"] == "") & ~total, lambda _: "country is empty")
+    return total
+
+
+def _read_keys(cells: Cells, scan: Scan) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The columns that label rows, and the form of each row's age."""
+    kind, size = scan.layout.kind, len(cells.rows)
+    columns: dict[str, np.ndarray] = {}
+    forms = np.full(size, "exact")
+    if "survey" in kind.keys:
+        surveys = cells.columns.get("survey", np.full(size, "", dtype=object))
+        columns["survey"] = each(
+            surveys, lambda cell: re.sub(r"^(\d+)\.0+$", r"\1", clean(cell)), object
+        )
+    if "sex" in kind.keys:
+        columns["sex"] = _read_sexes(cells)
+    if "tips_start" in kind.keys:
+        tip_forms, columns["tips_start"], columns["tips_end"] = read_ages(cells, "tips", kind)
+        cells.flag(
+            np.isnan(columns["tips_end"]) & (tip_forms != "total"), lambda _: "tips has no end"
+        )
+    if "age_start" in kind.keys:
+        forms, columns["age_start"], columns["age_end"] = read_ages(cells, "age", kind)
+    if "year_start" in kind.keys:
+        columns |= read_periods(cells, kind, scan.hints)
+    elif cells.columns.keys() & {"year", "date", "year_start"}:
+        columns |= read_moments(cells, scan.hints)
+    else:
+        columns["year"] = np.full(size, np.nan)
+    return columns, forms
+
+
+def _read_sexes(cells: Cells) -> np.ndarray:
+    labels = set(map(clean, pd.unique(cells.columns["sex"])))
+    coded = {"1", "2"} <= labels and "0" not in labels
+    if coded:
+        cells.notes.append("Sex 1 was read as male and 2 as female, as in ISO 5218.")
+
+    def read(cell: Cell) -> str:
+        return (coded and _SEX_CODES.get(clean(cell))) or read_sex(cell)
+
+    codes, sexes = cells.read("sex", read, "")
+    return np.array(sexes, dtype=object)[codes]
+
+
+def _absent(
+    columns: dict[str, np.ndarray], part: np.ndarray, cells: Cells, scan: Scan
+) -> np.ndarray:
+    """Rows without a value, where tables usually have holes. Elsewhere that is a problem."""
+    layout = scan.layout
+    roles = [role for role in layout.kind.values if role in columns]
+    empty = np.all([np.isnan(columns[role]) for role in roles], axis=0)
+    excused = (part != "data") | layout.across("year") | layout.across("age")
+    if layout.kind.name == "mortality":
+        excused |= columns["age_start"] >= _AGE_OF_EXTINCTION
+    if layout.across("sex"):  # one census may be by sex and the next only in total
+        by_sex = columns["sex"] != "both"
+        given = pd.Series(~empty).groupby([cells.rows, by_sex]).transform("any").to_numpy()
+        excused |= (
+            ~given
+            & pd.Series(~empty).groupby(cells.rows).transform("any").to_numpy()
+            & ~(by_sex & _given_in_year(columns, by_sex & ~empty))
+        )
+    absent = empty & excused
+    if (skipped := absent & (part == "data")).any():
+        rows = listed([str(row) for row in np.unique(cells.rows[skipped])])
+        cells.notes.append(f"{skipped.sum():,} cells without a value were left out (rows {rows}).")
+    return absent
+
+
+def _given_in_year(columns: dict[str, np.ndarray], given: np.ndarray) -> np.ndarray:
+    years = np.nan_to_num(columns["year"] if "year" in columns else columns["year_start"])
+    return np.isin(years, years[given])
+
+
+def _check_values(
+    columns: dict[str, np.ndarray], data: np.ndarray, cells: Cells, kind: Kind
+) -> None:
+    for role in filter(columns.__contains__, kind.values):
+        _check_range(role, columns[role], data, cells)
+    if "deaths" in columns and "person_years" in columns:
+        unexposed = data & (columns["deaths"] > 0) & (columns["person_years"] == 0)
+        cells.flag(unexposed, lambda _: "there are deaths but no person_years")
+    if "q" in columns:
+        outside = (columns["q_lower"] > columns["q"]) | (columns["q"] > columns["q_upper"])
+        cells.flag(data & outside, lambda _: "q is not between q_lower and q_upper")
+
+
+def _check_range(role: str, values: np.ndarray, data: np.ndarray, cells: Cells) -> None:
+    written = cells.columns[role]
+    low, high = _LIMITS.get(role, (0, np.inf))
+
+    def flag(wrong: np.ndarray, cause: str) -> None:
+        cells.flag(
+            data & wrong,
+            lambda at: (
+                f"{role} {quote(written[at])} {cause}" if clean(written[at]) else f"{role} is empty"
+            ),
+        )
+
+    flag(np.isnan(values), "is not a number")
+    flag((values < 0) & (low >= 0), "is negative")
+    flag((values == 0) & (role in _POSITIVE), "must be above zero")
+    flag(
+        (values < low) | (values > high),
+        f"is not between {low:g} and {high:g}. Are the units right?",
+    )
+
+
+def _population_to_exposure(rows: pd.DataFrame, cells: Cells, scan: Scan) -> None:
+    """A population is exposed for as many years as its period lasts."""
+    layout = scan.layout
+    heading = next(column.heading for column in layout.values if column.role == "person_years")
+    texts = [heading] if "deaths" in rows else [heading, *layout.titles, scan.hints.file.name]
+    said = next(
+        filter(None, (re.search("exposure|person.?years|pop", fold(text)) for text in texts)), None
+    )
+    if said and said[0] == "pop":
+        rows["person_years"] *= (rows["year_end"] - rows["year_start"]).fillna(1)
+        cells.notes.append("person_years is the population times the length of the period.")
+
+
+def _under_five(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
+    """5q0 = 1 - l(5) / l(0), from a life table."""
+    keys = ["year_start", "year_end", "sex"]
+    tables = rows.drop_duplicates(keys)[[*keys, "row"]]
+    for age in (0, 5):
+        survivors = rows.loc[rows["age_start"] == age, [*keys, "lx"]]
+        tables = tables.merge(survivors.rename(columns={"lx": f"l{age}"}), how="left")
+    for row in tables["row"][~((tables["l5"] > 0) & (tables["l5"] < tables["l0"]))][:1]:
+        raise InputError(
+            f"{cells.file}, row {row}: this life table needs lx at ages 0 and 5, the second smaller."
+        )
+    cells.notes.append("q5 is 1 - l(5)/l(0), from the life table.")
+    q5 = (tables["l0"] - tables["l5"]) / tables["l0"]
+    return tables[keys].assign(q5=q5, file=cells.file, row=tables["row"], part="data")

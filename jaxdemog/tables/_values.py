@@ -1,0 +1,168 @@
+"""A table's numbers: their decimal mark and their units."""
+
+import math
+import re
+from functools import partial
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from jaxdemog._errors import InputError
+from jaxdemog.tables._cells import Cells, each
+from jaxdemog.tables._numbers import evident_mark, is_ambiguous, likely_mark, read_number
+from jaxdemog.tables._scan import Scan
+from jaxdemog.tables._source import Cell
+from jaxdemog.tables._words import fold, quote
+
+_MULTIPLES = {
+    r"\bthousands\b(?! sep| of (?!p))|\(thousand\)|\bin thousand\b|'000|\b000'?s\b|\(000\)|[(\[]x? ?1[, ]?000s?[)\]]|\bmilliers\b|\ben miles\b": 1e3,
+    r"\bmillions\b(?! of (?!p))|\(million\)|\bin million\b": 1e6,
+}
+_FRACTIONS = {
+    r"per[ _]?100[,. ]?000\b": 1e-5,
+    r"per[ _]?10[,. ]?000\b": 1e-4,
+    r"per[ _]?(1[,. ]?000\b|thousand|mille?\b)|\u2030": 1e-3,
+    r"per[ _]?(100\b|hundred|cent)|(?<!\d)(?<!\d )%": 1e-2,
+}
+_PLAIN_UNITS = ("persons", "people", "units", "1", "per 1", "per woman", "per person", "proportion")
+
+# For each rate, the range in which the high values of a table lie, by the factor it needs.
+_USUAL_PEAKS = {
+    "rate": {1: (0, 1), 1e-3: (30, 700)},
+    "srb": {1: (0, 2), 1e-2: (60, 200), 1e-3: (1000, 1500)},
+    "q5": {1: (0, 1), 1e-3: (1, 800)},
+    "q": {1: (0, 1), 1e-3: (80, 1000)},
+    "mx": {1: (0, 2), 1e-3: (20, 2000), 1e-5: (2000, 200_000)},
+}
+
+
+def read_values(cells: Cells, scan: Scan) -> dict[str, np.ndarray]:
+    """Each column of numbers, in persons or per 1. A missing value is NaN."""
+    kind = scan.layout.kind
+    roles = [role for role in kind.values if role in cells.columns]
+    stated = {role: _stated_units(role, cells, scan) for role in roles}
+    mark = scan.hints.decimal or _decimal_mark(cells, scan, roles, scaled=any(stated.values()))
+    values = {}
+    for role in roles:
+        codes, numbers = cells.read(role, partial(read_number, mark=mark), math.nan)
+        values[role] = np.array(numbers, float)[codes]
+    # Confidence limits are in the units of their estimate.
+    shared = (
+        _settle_rate(values[roles[0]], roles[0], stated[roles[0]], cells, scan)
+        if roles[0] in _USUAL_PEAKS
+        else None
+    )
+    for role in roles:
+        factor, reason = shared or stated[role] or (1, "")
+        if factor != 1:
+            # Rounding to 15 digits gives the very number that a table in plain units would hold.
+            values[role] = np.array([float(f"{x:.15g}") for x in (values[role] * factor).tolist()])
+            change = (
+                f"multiplied by {factor:,.10g}" if factor > 1 else f"divided by {1 / factor:,.10g}"
+            )
+            cells.notes.append(f"{role} was {change}, {reason}.")
+    return values
+
+
+def _decimal_mark(cells: Cells, scan: Scan, roles: list[str], *, scaled: bool) -> str:
+    layout = scan.layout
+    own: list[Cell] = [cell for role in roles for cell in pd.unique(cells.columns[role])]
+    elsewhere = (row[column.position] for row in layout.sample for column in layout.values)
+    years = (
+        pd.unique(cells.columns["year"]) if layout.down("year") and "year" in cells.columns else []
+    )
+    mark = evident_mark(own) or evident_mark(chain(elsewhere, years))
+    whole = (layout.kind.measure == "people" or layout.kind.name == "life_table") and not scaled
+    mark = mark or likely_mark(own, scan.grid.separator, additive=layout.kind.additive, whole=whole)
+    for role in roles if mark is None else []:
+        column = cells.columns[role]
+        cells.flag(
+            each(column, is_ambiguous),
+            lambda at, role=role, column=column: (  # type: ignore[misc]
+                f"{role} {quote(column[at])} may have a decimal mark or a thousands separator, "
+                'and the rest of the table does not tell. Set decimal to "." or ","'
+            ),
+        )
+    if mark == ",":
+        cells.notes.append("The decimal mark is a comma.")
+    return mark or "."
+
+
+def _stated_units(role: str, cells: Cells, scan: Scan) -> tuple[float, str] | None:
+    """The factor that a hint, a heading or a title calls for, and which it was."""
+    layout, units = scan.layout, scan.hints.units
+    if units is not None:
+        return _factor(units, cells.file), "as its units are set"
+    if layout.kind.name in ("curve", "thiele", "life_table"):
+        return None
+    columns = [column for column in layout.values if column.role == role]
+    patterns = _MULTIPLES if layout.kind.additive else _FRACTIONS
+    # A title cannot say which of two different quantities it means.
+    several = layout.kind.additive and len(columns) < len(layout.values)
+    for text in [columns[0].heading, *([] if several else cells.context)]:
+        for pattern, factor in patterns.items():
+            if re.search(pattern, fold(text).replace("_", " ").replace("\u2019", "'")):
+                return factor, f"going by {quote(text)}"
+    is_wpp = layout.position("variant") is not None and layout.codes
+    if is_wpp and layout.kind.additive and all(column.labels for column in columns):
+        return 1e3, "since the UN's World Population Prospects count in thousands"
+    return None
+
+
+def _factor(units: str | float, file: str) -> float:
+    if not isinstance(units, str):
+        if 0 < units < math.inf:
+            return units
+    elif fold(units) in _PLAIN_UNITS:
+        return 1
+    else:
+        for pattern, factor in (_FRACTIONS | _MULTIPLES).items():
+            if re.search(pattern, fold(units)) or re.search(pattern, f"({fold(units)})"):
+                return factor
+    raise InputError(
+        f'{file}: units = {units!r} is not known. Write "persons", "thousands", "millions", '
+        '"per 1", "per 100", "per 1,000", "per 100,000" or a positive number to multiply by.'
+    )
+
+
+def _settle_rate(
+    values: np.ndarray, role: str, stated: tuple[float, str] | None, cells: Cells, scan: Scan
+) -> tuple[float, str]:
+    """The units of a rate: as stated if the sizes agree, and otherwise as the sizes show."""
+    positive = values[values > 0]
+    if scan.hints.units is not None or not positive.size:
+        return stated or (1, "")
+    peak = np.quantile(positive, 0.9, method="lower" if positive.size > 2 else "higher")
+    usual = next((f for f, (low, high) in _USUAL_PEAKS[role].items() if low <= peak <= high), None)
+    highest = _USUAL_PEAKS[role][1][1]
+    # Shares of total fertility are in percent too, and are not rates.
+    if (
+        stated
+        and (role, stated[0]) != ("rate", 1e-2)
+        and highest / 500 < peak * stated[0] <= highest
+    ):
+        usual, reason = stated
+    elif usual and (not stated or usual == stated[0]):
+        reason = f"since values such as {peak:g} can only be per {1 / usual:,.0f}"
+    else:
+        cells.stop_at_problem()
+        raise InputError(
+            f"{cells.file}, row {cells.rows[np.argmax(values == peak)]}: {role} {peak:g} is in "
+            'no usual unit, or not in the one stated. Set units, such as "per 1" or "per 1,000".'
+        )
+    if usual != 1:
+        _flag_unscaled(values, role, highest, cells)
+    return usual, reason
+
+
+def _flag_unscaled(values: np.ndarray, role: str, highest: float, cells: Cells) -> None:
+    """In a table per 1,000, a whole period of small values is probably per 1."""
+    period = next(
+        cells.columns[name] for name in ("year_start", "year", "date") if name in cells.columns
+    )
+    peaks = pd.Series(values).groupby(pd.factorize(period)[0]).transform("max").to_numpy()
+    small = (peaks > 0) & (peaks < highest / 2) & (np.nanmax(values) > 20 * peaks)
+    cells.flag(
+        small, lambda at: f"{role} {values[at]:g} seems not to be in the units of the other rows"
+    )
