@@ -6,3 +6,9 @@ from .laplace import Fit as Fit
 from .laplace import FitError as FitError
 from .laplace import Laplace as Laplace
 from .laplace import Status as Status
+from .reconstruction import Reconstruction as Reconstruction
+from .reconstruction import ReconstructionError as ReconstructionError
+from .reconstruction import check as check
+from .reconstruction import example_configuration as example_configuration
+from .reconstruction import reconstruct as reconstruct
+from .reconstruction import write_example as write_example

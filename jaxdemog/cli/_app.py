@@ -1,5 +1,6 @@
 """The `jaxdemog` command. Each subcommand imports what it needs when it runs."""
 
+import io
 import sys
 
 import typer
@@ -7,6 +8,7 @@ import typer
 from .._errors import InputError
 from ._check import check
 from ._example import example
+from ._fit import fit
 from ._terminal import console
 
 app = typer.Typer(
@@ -24,10 +26,14 @@ def describe() -> None:
 
 app.command()(example)
 app.command()(check)
+app.command()(fit)
 
 
 def main() -> None:
     """Exit with 0 on success, 1 if a fit did not converge, and 2 on bad input or usage."""
+    # A name that the terminal's encoding lacks must not cost the user the whole output.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (InputError, OSError) as error:

@@ -142,6 +142,15 @@ class Recursion(NamedTuple):
         last, states = jax.lax.scan(advance, self.start(latent.initial), (inputs, self.exogenous))
         return inputs, jnp.concatenate([states, last[None]])
 
+    def readings(
+        self, latent: StagedLatent, inputs: Array, states: Array
+    ) -> list[tuple[AbstractRows, Array]]:
+        """Each set of rows with the values that it reads, those of the state first."""
+        return [
+            (self.state_observations.rows, self.state_observations.read(states)),
+            *((each.rows, each.read(inputs, latent.shared)) for each in self.input_observations),
+        ]
+
     def neg_log_joint(self, latent: StagedLatent) -> Array:
         inputs, states = self.run(latent)
         blocks = [
@@ -150,9 +159,10 @@ class Recursion(NamedTuple):
             *_split(latent.shared, self.shared_priors),
         ]
         log_prior = sum(prior.log_density(x) for prior, x in zip(self.priors, blocks, strict=True))
-        cost = total_cost(self.state_observations.rows, self.state_observations.read(states))
-        for observed in self.input_observations:
-            cost += total_cost(observed.rows, observed.read(inputs, latent.shared))
+        cost = sum(
+            jax.vmap(AbstractRows.cost)(rows, values).sum()
+            for rows, values in self.readings(latent, inputs, states)
+        )
         return self.offset + cost - log_prior
 
 
@@ -172,10 +182,6 @@ class StagedModel(eqx.Module):
         """Minus half the log determinant of the priors' precision."""
         priors = self.describe(hyper, data).priors
         return -jnp.asarray(sum(prior.log_determinant() for prior in priors)) / 2
-
-
-def total_cost(rows: AbstractRows, values: Array) -> Array:
-    return jax.vmap(AbstractRows.cost)(rows, values).sum()
 
 
 def spans(priors: Sequence[Gaussian]) -> list[tuple[int, int]]:

@@ -1,0 +1,126 @@
+"""`jaxdemog fit`."""
+
+import contextlib
+import io
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .._errors import InputError
+from . import _options as options
+from ._terminal import console
+
+if TYPE_CHECKING:
+    from ..laplace import Step
+    from ..reconstruction import Reconstruction
+
+_HEADLINES = {
+    "population": ("Population", "{:,.0f}"),
+    "total_fertility": ("Total fertility", "{:.2f}"),
+    "life_expectancy": ("Life expectancy", "{:.1f}"),
+    "45q15": ("45q15", "{:.3f}"),
+}
+
+
+def fit(
+    out: options.Out,
+    config: Annotated[
+        Path | None, typer.Argument(metavar="CONFIG", help="A TOML configuration.")
+    ] = None,
+    example: Annotated[bool, typer.Option("--example", help="Fit the simulated example.")] = False,
+    data: options.Data = None,
+    start: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A stored fit to start from.")
+    ] = None,
+    optimise: options.Optimise = True,
+    uncertainty: options.Uncertainty = "full",
+    report: options.Report = True,
+    draws: options.Draws = 0,
+    seed: options.Seed = 0,
+) -> None:
+    """Reconstruct one country."""
+    if example == (config is not None):
+        raise InputError("Give a configuration file or --example, and not both.")
+    from .. import reconstruction
+    from .._cache import enable_cache
+    from ..reconstruction.inputs import load_inputs
+    from ..tables import check_destination, write_csv
+
+    inputs = load_inputs(config or reconstruction.example_configuration(), data_folder=data)
+    check_destination(
+        out, [*reconstruction.RESULT_FILES, *["report.html"] * report, *["draws.csv"] * (draws > 0)]
+    )
+    enable_cache()
+    with _progress(inputs.settings.name) as on_step:
+        result = reconstruction.reconstruct(
+            inputs,
+            optimise=optimise,
+            uncertainty=uncertainty,
+            start=start,
+            on_step=on_step,
+            throw=False,
+        )
+        succeeded = result.converged or result.summary["status"] == "not_optimised"
+        extra_files = {}
+        if draws and succeeded:
+            text = io.StringIO()
+            write_csv(result.draws("indicators", draws, seed=seed), text)
+            extra_files["draws.csv"] = text.getvalue()
+        result.save(out, extra_files=extra_files)
+
+    print("\n".join(_describe(result, succeeded)))
+    for warning in result.summary["warnings"]:
+        console.print(f"Warning: {warning}")
+    if not succeeded:
+        console.print(f"The fit did not converge. {result.summary['message']}")
+        console.print(f"Its last values are in {out}, marked as not converged.")
+        raise typer.Exit(1)
+    console.print(f"The results are in {out}.")
+
+
+@contextlib.contextmanager
+def _progress(name: str) -> Iterator[Callable[["Step"], None]]:
+    """A spinner on a terminal, and a line a step in a log."""
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(f"{name}: compiling and finding the first mode")
+
+        def on_step(step: "Step") -> None:
+            line = (
+                f"{name}: step {step.number}, objective {step.objective:.4f}, "
+                f"largest gradient {step.max_gradient:.1e}"
+            )
+            bar.update(task, description=line)
+            if bar.disable:
+                console.print(line)
+
+        yield on_step
+
+
+def _describe(result: "Reconstruction", with_headlines: bool) -> Iterator[str]:
+    summary = result.summary
+    yield f"{summary['name']}: {summary['status'].replace('_', ' ')} ({summary['method']} fit)"
+    if summary["objective"] is not None:
+        yield (
+            f"Objective {summary['objective']:.6f}, largest gradient {summary['max_gradient']:.1e}, "
+            f"{summary['latents']:,} latents, {summary['seconds']:.0f} s"
+        )
+    if not with_headlines:
+        return
+    if summary["method"] == "linearised" or summary["flat_hyperparameters"]:
+        yield summary["message"]
+    values = result.indicators.set_index(["indicator", "sex", "year"])["estimate"].sort_index()
+    periods = result.inputs.grid.years[:-1]
+    years = periods[[0, len(periods) // 2, -1]]
+    yield f"\n{'':<26}" + "".join(f"{year:>14}" for year in years)
+    for indicator, (label, style) in _HEADLINES.items():
+        for sex in ("female", "male"):
+            if (indicator, sex) in values:
+                cells = "".join(f"{style.format(values[indicator, sex, y]):>14}" for y in years)
+                yield f"{label if indicator == 'total_fertility' else f'{label}, {sex}':<26}{cells}"
