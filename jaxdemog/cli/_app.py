@@ -9,6 +9,7 @@ from .._errors import InputError
 from ._check import check
 from ._example import example
 from ._fit import fit
+from ._smooth import smooth
 from ._terminal import console
 
 app = typer.Typer(
@@ -27,6 +28,7 @@ def describe() -> None:
 app.command()(example)
 app.command()(check)
 app.command()(fit)
+app.command()(smooth)
 
 
 def main() -> None:

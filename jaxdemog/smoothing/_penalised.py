@@ -1,0 +1,187 @@
+"""The penalised fit of one curve, as pure functions that `vmap` turns into many."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_batching import sequential_vmap
+
+from .._arrays import Array, namespace
+from ..laplace import Minimum, newton
+from ..splines import difference_penalty
+from . import _banded
+from ._either import scan, sum_by
+from ._likelihoods import AbstractLikelihood, Data, Poisson
+from ._search import refine_minimum
+
+PENALTY_RANGE = (1e-4, 1e8)
+
+# Downwards, because the stiffest fit is the easiest, and each fit starts the next.
+_LOG_PENALTIES = np.linspace(*np.log(PENALTY_RANGE[::-1]), 37)
+
+_FINAL_TOLERANCE = 1e-17
+_SEARCH_TOLERANCE = 1e-8
+_MAX_STEPS = 300
+
+
+class SplineFit(NamedTuple):
+    """A fit, with the spline and its variance (at unit dispersion) at the ages of the result."""
+
+    spline: Array
+    variance: Array
+    deviance: Array
+    misfit: Array
+    dimension: Array
+    converged: Array
+
+
+def fit_spline(model: AbstractLikelihood, data: Data, penalty: Array) -> SplineFit:
+    """Minimise deviance + penalty |D coefficients|^2."""
+    coefficients, converged = _find_coefficients(model, data, penalty, model.start(data))
+    deviance, dimension, covariance = _statistics(model, data, penalty, coefficients)
+    values, columns = model.basis.values, model.basis.columns
+    apart = np.abs(np.subtract.outer(*[np.arange(values.shape[1])] * 2))
+    pairs = covariance[
+        namespace(columns).minimum(columns[:, :, None], columns[:, None, :]), apart[None]
+    ]
+    variance = (values[:, :, None] * pairs * values[:, None, :]).sum(axis=(1, 2))
+    misfit = model.misfit(deviance, data)
+    return SplineFit(model.basis @ coefficients, variance, deviance, misfit, dimension, converged)
+
+
+def choose_by_charge(model: AbstractLikelihood, data: Data, charge: Array) -> tuple[Array, Array]:
+    """The penalty that minimises misfit + charge x effective dimension, and the minimum."""
+
+    def criterion(penalty: Array, coefficients: Array) -> Array:
+        deviance, dimension, _ = _statistics(model, data, penalty, coefficients)
+        return model.misfit(deviance, data) + charge * dimension
+
+    return minimise_criterion(model, data, criterion)
+
+
+def minimise_criterion(
+    model: AbstractLikelihood, data: Data, criterion: Callable[[Array, Array], Array]
+) -> tuple[Array, Array]:
+    """The penalty that minimises a function of it and the fitted coefficients, and the minimum."""
+    xp = namespace(data)
+
+    def evaluate(start: Array, log_penalty: Array) -> tuple[Array, tuple[Array, Array]]:
+        penalty = xp.exp(log_penalty)
+        coefficients, converged = _find_coefficients(model, data, penalty, start, _SEARCH_TOLERANCE)
+        value = xp.where(converged, criterion(penalty, coefficients), np.nan)
+        return coefficients, (coefficients, value)
+
+    starts, values = scan(evaluate, model.start(data), _LOG_PENALTIES)[1]
+    best, minimum = refine_minimum(
+        lambda log_penalty, near: evaluate(starts[near], log_penalty)[1][1], _LOG_PENALTIES, values
+    )
+    return xp.exp(best), minimum
+
+
+def differentiable_spline(model: AbstractLikelihood, data: Data, penalty: Array) -> Array:
+    """The fitted spline, or NaN. Its derivatives come from the condition that the score is zero."""
+
+    def gradient(coefficients: Array) -> Array:
+        return _value_and_gradient(model, data, penalty, coefficients)[1]
+
+    def solve(_: object, start: Array) -> Array:
+        coefficients, converged = _find_coefficients(model, data, penalty, start)
+        return jnp.where(converged, coefficients, jnp.nan)
+
+    start = jax.lax.stop_gradient(model.start(data))
+    return model.basis @ jax.lax.custom_root(gradient, start, solve, _solve_linear)
+
+
+def _find_coefficients(
+    model: AbstractLikelihood,
+    data: Data,
+    penalty: Array,
+    start: Array,
+    tolerance: float = _FINAL_TOLERANCE,
+) -> tuple[Array, Array]:
+    """The coefficients at which the penalised score is zero, and whether they were found."""
+    if isinstance(model, Poisson) and model.averages_logs:
+        # The approximate score is the gradient of nothing. From the true maximum, which is close,
+        # steps are judged by their slopes alone.
+        exact = dataclasses.replace(model, averages_logs=False)
+        start = _score(exact, data, penalty, start, _SEARCH_TOLERANCE).point
+        found = _score(model, data, penalty, start, tolerance, by_slopes=True)
+    else:
+        found = _score(model, data, penalty, start, tolerance)
+    return found.point, found.converged
+
+
+def _score(
+    model: AbstractLikelihood,
+    data: Data,
+    penalty: Array,
+    start: Array,
+    tolerance: float,
+    *,
+    by_slopes: bool = False,
+) -> Minimum:
+    """Fisher scoring, which for least squares and for single ages is Newton's method."""
+    unit, stiffness = model.unit(data), penalty * _penalty_bands(model)
+
+    def value_and_gradient(coefficients: Array) -> tuple[Array, Array]:
+        value, gradient = _value_and_gradient(model, data, penalty, coefficients)
+        return value * (0.0 if by_slopes else 1 / unit), gradient / unit
+
+    def direction(coefficients: Array, gradient: Array, memory: None) -> tuple[Array, None]:
+        bands = _information(model, data, coefficients) + stiffness
+        return -unit * _banded.solve(bands, gradient), memory
+
+    return newton(value_and_gradient, direction, start, tolerance=tolerance, max_steps=_MAX_STEPS)
+
+
+def _value_and_gradient(
+    model: AbstractLikelihood, data: Data, penalty: Array, coefficients: Array
+) -> tuple[Array, Array]:
+    half_deviance, scores, _ = model.compare(coefficients, data)
+    terms = scores[:, None] * model.jacobian(coefficients, data)
+    score = sum_by(terms.T.ravel(), _columns(model), len(coefficients))
+    differences = difference_penalty(len(coefficients), model.order)
+    value = half_deviance + penalty * differences.quadratic_form(coefficients) / 2
+    return value, penalty * differences.multiply(coefficients) - score
+
+
+def _statistics(
+    model: AbstractLikelihood, data: Data, penalty: Array, coefficients: Array
+) -> tuple[Array, Array, Array]:
+    """The deviance, tr((F + penalty D'D)^-1 F), and the bands of that inverse."""
+    information = _information(model, data, coefficients)
+    covariance = _banded.inverse_bands(information + penalty * _penalty_bands(model))
+    deviance = 2 * model.compare(coefficients, data)[0]
+    return deviance, _banded.trace_of_product(covariance, information), covariance
+
+
+def _information(model: AbstractLikelihood, data: Data, coefficients: Array) -> Array:
+    """The bands of F = G' W G."""
+    jacobian = model.jacobian(coefficients, data)
+    weighted = model.compare(coefficients, data)[2][:, None] * jacobian
+    xp, count = namespace(coefficients), _band_count(model)
+    padded = xp.concatenate([jacobian, xp.zeros((len(jacobian), count))], axis=1)
+    products = [weighted[:, k, None] * padded[:, k : k + count] for k in range(model.width)]
+    return sum_by(xp.concatenate(products), _columns(model), len(coefficients))
+
+
+def _columns(model: AbstractLikelihood) -> Array:
+    """The first coefficient of every row, then the second of every row, and so on."""
+    return (np.arange(model.width)[:, None] + model.first[None, :]).ravel()
+
+
+def _penalty_bands(model: AbstractLikelihood) -> np.ndarray:
+    matrix = difference_penalty(model.basis.functions, model.order).dense()
+    return _banded.to_bands(matrix, _band_count(model))
+
+
+def _band_count(model: AbstractLikelihood) -> int:
+    return max(model.width, model.order + 1)
+
+
+def _solve_linear(linear_map: Callable[[Array], Array], right: Array) -> Array:
+    matrix = jax.jacfwd(linear_map)(jnp.zeros(right.shape))
+    return sequential_vmap(jnp.linalg.inv)(matrix) @ right

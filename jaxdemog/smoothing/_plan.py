@@ -1,0 +1,143 @@
+"""What every method becomes once the ages of its curves are known, and what it returns."""
+
+import abc
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from .._arrays import Array, PyTree
+from .._errors import InputError
+from ._curves import Curves
+
+T = TypeVar("T")
+
+_MOST_UNCOMPILED = 8
+_BATCH_SIZES = (32, 256)
+
+
+@dataclass
+class Fits:
+    """The results for some curves, each array with a row for each curve.
+
+    Attributes:
+        count: The number of curves.
+        columns: The value and its limits at each age.
+        given: The ages at which each curve has a result.
+        statistics: One number for each curve.
+        refusals: Why each curve that could not be used was not, by its index.
+        unconverged: Which of the other curves have no fit.
+        notes: Remarks, and the curves that they apply to.
+    """
+
+    count: int
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    given: Array = True
+    statistics: dict[str, np.ndarray] = field(default_factory=dict)
+    refusals: dict[int, str] = field(default_factory=dict)
+    unconverged: Array = False
+    notes: dict[str, Array] = field(default_factory=dict)
+
+    def refuse(self, curves: np.ndarray, reason: Callable[[int], str]) -> None:
+        """Give the reason for each marked curve that has none yet."""
+        for index in np.flatnonzero(curves).tolist():
+            if index not in self.refusals:
+                self.refusals[index] = reason(index)
+
+    def usable(self) -> np.ndarray:
+        """Which curves have not been refused."""
+        return ~np.isin(np.arange(self.count), list(self.refusals))
+
+
+class AbstractPlan(abc.ABC):
+    """A method, laid out for curves that have the same rows.
+
+    Attributes:
+        ages: The single ages of the result.
+    """
+
+    ages: np.ndarray
+
+    @abc.abstractmethod
+    def fit(self, curves: Curves, fits: Fits, z: float) -> None:
+        """Fill in `fits`, with limits `z` standard errors from the fit."""
+
+    @abc.abstractmethod
+    def function(self, curves: Curves) -> Callable[[Array, Array], Array]:
+        """The fit of one curve, as a JAX function of its values and its penalty or bandwidth."""
+
+
+def over_curves(
+    function: Callable[..., T],
+    shared: tuple[Any, ...],
+    each: tuple[PyTree, ...],
+    usable: np.ndarray,
+    *,
+    together: bool = True,
+) -> T:
+    """Apply function(*shared, *each[i]) to the usable curves; the others get NaN or False.
+
+    A few curves run in NumPy. More go through one compiled program in batches of a fixed size, so
+    that their number causes no new compilation and memory stays flat. A batch is vectorised if
+    `together`, and is otherwise a loop.
+    """
+    chosen = np.flatnonzero(usable)
+
+    def take(indices: Array) -> PyTree:
+        return jax.tree.map(lambda array: array[indices], each)
+
+    if len(chosen) <= _MOST_UNCOMPILED:
+        results = [function(*shared, *take(index)) for index in chosen]
+        join: Callable[..., np.ndarray] = np.stack
+    else:
+        size = _BATCH_SIZES[together and len(chosen) > _BATCH_SIZES[1] / 2]
+        batches = np.pad(chosen, (0, -len(chosen) % size), mode="edge").reshape(-1, size)
+        results = [_compiled(function, shared, take(batch), together) for batch in batches]
+        join = np.concatenate
+
+    def gather(*parts: Array) -> np.ndarray:
+        found = join(parts)
+        result = np.full((len(usable), *found.shape[1:]), False if found.dtype == bool else np.nan)
+        result[chosen] = found[: len(chosen)]
+        return result
+
+    return jax.tree.map(gather, *results)
+
+
+@eqx.filter_jit
+def _compiled(
+    function: Callable[..., T], shared: tuple[Any, ...], each: tuple[PyTree, ...], together: bool
+) -> T:
+    def one(arguments: tuple[PyTree, ...]) -> T:
+        return function(*shared, *arguments)
+
+    return jax.vmap(one)(each) if together else jax.lax.map(one, each)
+
+
+def padding(count: int) -> np.ndarray:
+    """Indices that repeat the last row up to a round number, so that like curves share programs."""
+    return np.minimum(np.arange(count + -count % 16), count - 1)
+
+
+def list_ages(ages: Iterable[int]) -> str:
+    """Such as "age 3" or "ages 3, 7-9"."""
+    distinct = np.unique(np.fromiter(ages, int))
+    runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
+    listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+    return f"age {listed}" if len(distinct) == 1 else f"ages {listed}"
+
+
+def default(value: T | None, otherwise: T) -> T:
+    """An option's value, or its default."""
+    return otherwise if value is None else value
+
+
+def age_range(min_age: int | None, max_age: int | None, first: int, last: int) -> tuple[int, int]:
+    """MinAge and MaxAge, or their defaults."""
+    first, last = default(min_age, first), default(max_age, last)
+    if first >= last:
+        raise InputError(f"MinAge ({first}) must be below MaxAge ({last}).")
+    return first, last

@@ -1,0 +1,48 @@
+"""The penalty that maximises the Laplace marginal likelihood."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+
+from .._arrays import Array, namespace
+from ..laplace import Laplace
+from ..splines import RandomWalk, difference_penalty
+from ._likelihoods import AbstractLikelihood, Data, LeastSquares
+from ._penalised import minimise_criterion
+
+
+def choose_by_reml(model: AbstractLikelihood, data: Data) -> tuple[Array, Array]:
+    """The penalty, and minus the log marginal likelihood there.
+
+    The coefficients are a random walk of precision penalty / variance, with a flat prior on what
+    the penalty leaves free. The variance is 1 for counts, and is profiled out of least squares.
+    """
+    size = model.basis.functions
+    engine = Laplace(_neg_log_joint, np.zeros(size), hessian="dense")
+
+    def criterion(penalty: Array, coefficients: Array) -> Array:
+        variance = 1.0
+        if isinstance(model, LeastSquares):
+            squares = 2 * model.compare(coefficients, data)[0]
+            squares += penalty * difference_penalty(size, model.order).quadratic_form(coefficients)
+            variance = model.floored(squares, data) / (data.count - model.order)
+        value = engine.objective((penalty, variance), (model, data, coefficients))
+        return namespace(data).asarray(value)
+
+    return minimise_criterion(model, data, criterion)
+
+
+def _neg_log_joint(
+    offset: Array, hyper: tuple[Array, Array], given: tuple[AbstractLikelihood, Data, Array]
+) -> Array:
+    """The latents are offsets from the banded fit, so that the engine starts at its mode."""
+    (penalty, variance), (model, data, centre) = hyper, given
+    coefficients = centre + offset
+    deviance = 2 * model.compare(coefficients, data)[0]
+    if isinstance(model, LeastSquares):
+        misfit = deviance / variance + data.count * jnp.log(2 * math.pi * variance)
+    else:
+        misfit = model.misfit(deviance, data)
+    prior = RandomWalk(len(centre), penalty / variance, order=model.order)
+    return misfit / 2 - prior.log_density(coefficients)

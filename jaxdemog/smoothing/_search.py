@@ -1,0 +1,92 @@
+"""The global minimum of a function of one number, as a program of fixed length."""
+
+from collections.abc import Callable
+
+from .._arrays import Array, namespace
+from ._either import each, repeat
+
+_BASINS = 2
+_STEPS = 8
+_GOLDEN = 0.382
+
+
+def refine_minimum(
+    function: Callable[[Array, Array], Array], grid: Array, values: Array
+) -> tuple[Array, Array]:
+    """Refine the most promising local minima of a grid search, and return the best.
+
+    The criteria of smoothing often have several minima of nearly the same depth, so the best
+    point of the grid need not lie in the best basin.
+
+    Args:
+        function: Maps a point, and the index of a grid point beside it, to a value.
+        grid: Equally spaced points.
+        values: The function on the grid. NaN marks a point that cannot be used.
+
+    Returns:
+        The point, or NaN if none can be used, and the function there.
+    """
+    xp, values = namespace(values), _usable(values)
+
+    def refine(centre: Array) -> tuple[Array, Array]:
+        around = xp.clip(centre + xp.arange(-1, 2), 0, len(grid) - 1)
+
+        def narrow(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+            trial = _trial_point(*bracket)
+            return _narrowed(*bracket, trial, _usable(function(trial, centre)))
+
+        start = (xp.asarray(grid)[around], values[around])
+        points, heights = repeat(narrow, start, _STEPS)
+        return points[1], heights[1]
+
+    points, heights = each(refine, xp.argsort(_promised(values))[:_BASINS])
+    best = xp.argmin(heights)
+    return xp.where(xp.isfinite(heights[best]), points[best], xp.nan), heights[best]
+
+
+def _usable(values: Array) -> Array:
+    xp = namespace(values)
+    return xp.where(xp.isnan(values), xp.inf, values)
+
+
+def _promised(values: Array) -> Array:
+    """The lowest value of the parabola through each local minimum; infinity elsewhere."""
+    xp = namespace(values)
+    padded = xp.pad(values, 1, constant_values=xp.inf)
+    left, right = padded[:-2] - values, padded[2:] - values
+    gain = (left - right) ** 2 / (8 * (left + right))
+    promised = values - xp.where(xp.isfinite(gain), gain, 0.0)
+    return xp.where((left >= 0) & (right >= 0), promised, xp.inf)
+
+
+def _trial_point(points: Array, heights: Array) -> Array:
+    """The vertex of the parabola through a bracket, or failing that a golden section."""
+    xp = namespace(points)
+    left, right = points[0] - points[1], points[2] - points[1]
+    left_rise, right_rise = heights[0] - heights[1], heights[2] - heights[1]
+    move = (left_rise * right**2 - right_rise * left**2) / (
+        2 * (left_rise * right - right_rise * left)
+    )
+    section = _GOLDEN * xp.where(xp.abs(left) > xp.abs(right), left, right)
+    return points[1] + xp.where(xp.abs(move) > 1e-9, move, section)
+
+
+def _narrowed(points: Array, heights: Array, trial: Array, height: Array) -> tuple[Array, Array]:
+    """The three of the four points that bracket the lowest."""
+    xp = namespace(points)
+    better = height < heights[1]
+    towards_first = (trial - points[1]) * (points[2] - points[0]) < 0
+
+    def keep(old: Array, new: Array) -> Array:
+        first, middle, last = old
+        worse = xp.where(better, middle, new)
+        replaces_first = better != towards_first
+        return xp.stack(
+            [
+                xp.where(replaces_first, worse, first),
+                xp.where(better, new, middle),
+                xp.where(replaces_first, last, worse),
+            ]
+        )
+
+    return keep(points, trial), keep(heights, height)

@@ -1,0 +1,187 @@
+"""The entry points: tables in and out, or a JAX function."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from statistics import NormalDist
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .._arrays import Array, as_float64
+from .._errors import InputError
+from .._precision import in_float64, require_float64
+from ..tables import Source
+from ._curves import Curves
+from ._job import Job
+from ._methods import Method
+from ._plan import Fits, list_ages
+from ._result import COLUMNS, CONVERGED, REFUSED, Part, Smoothed, about, tabulate
+from ._rows import Grouping
+
+
+class SmoothingError(RuntimeError):
+    """No curve was fitted, because the fit did not converge."""
+
+
+class SmoothingWarning(UserWarning):
+    """A curve was not fitted, or its fit is not a possible probability or rate."""
+
+
+@in_float64
+def smooth(
+    curve: Source,
+    method: str | Method,
+    *,
+    kind: str | None = None,
+    objects: Mapping[str, Source] | None = None,
+    compat: str | None = None,
+    by: str | None = None,
+    grouped: bool | None = None,
+    interval: int | None = None,
+    group_weights: str | None = None,
+    level: float = 0.95,
+) -> Smoothed:
+    """Smooth an age curve, or many, to single ages.
+
+    Args:
+        curve: A DataFrame or file with `age`, or `age_start` and `age_end`, and a value.
+        method: One of Osier's method strings, or a method object.
+        kind: "migration", "fertility" or "mortality". By default it is what the method's name
+            implies, and otherwise migration.
+        objects: The populations and standards that the method names.
+        compat: "osier" follows that program where it departs from its documentation.
+        by: The column that tells curves apart. A curve that cannot be fitted is then left out
+            with a `SmoothingWarning`. Objects that have the column are matched to the curves.
+        grouped: Whether each migration row is a probability over `age_end` - `age_start` years
+            for the age group that runs to the next row, as in Osier's grouped tables.
+        interval: Says that migration rows are age groups, with probabilities over so many years.
+        group_weights: The object that weights the ages within those groups.
+        level: The coverage of the limits.
+
+    Raises:
+        InputError: If the request, or every curve, cannot be used.
+        SmoothingError: If no fit converged.
+    """
+    if not 0 < level < 1:
+        raise InputError(f"The level must be between 0 and 1, not {level}.")
+    if by in COLUMNS:
+        raise InputError(f"The results have their own column {by!r}, so it cannot name the curves.")
+    job = Job(curve, method, kind, objects, compat, by, Grouping(grouped, interval), group_weights)
+    parts = _fit_sets(job, NormalDist().inv_cdf(0.5 + level / 2))
+    result = tabulate(job.table, parts, job.objects.notes(), by)
+    for message in _problems(job, parts, result):
+        warnings.warn(message, SmoothingWarning, stacklevel=3)
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """The fit of one curve, as a function for `jit`, `grad` and `vmap`.
+
+    Attributes:
+        ages: The ages of the result.
+        values: The values of the curve's used rows, in order of age.
+        smoothing: The penalty or bandwidth that the method gave, or chose for those values.
+    """
+
+    ages: np.ndarray
+    values: np.ndarray
+    smoothing: float
+    _function: Callable[[Array, Array], Array] = field(repr=False)
+
+    def __call__(self, values: Array, smoothing: Array | None = None) -> Array:
+        """The smoothed values at `ages`, or NaN if the fit fails."""
+        require_float64()
+        values = jnp.asarray(as_float64(values))
+        if values.shape != self.values.shape:
+            raise InputError(f"Expected {len(self.values)} values, but found {values.shape}.")
+        return self._function(
+            values, as_float64(self.smoothing if smoothing is None else smoothing)
+        )
+
+
+@in_float64
+def smoother(
+    curve: Source,
+    method: str | Method,
+    *,
+    kind: str | None = None,
+    objects: Mapping[str, Source] | None = None,
+    compat: str | None = None,
+    grouped: bool | None = None,
+    interval: int | None = None,
+    group_weights: str | None = None,
+) -> Smoother:
+    """`smooth` for one curve, as a differentiable function of its values and its smoothing."""
+    job = Job(
+        curve, method, kind, objects, compat, None, Grouping(grouped, interval), group_weights
+    )
+    parts = _fit_sets(job, 0.0)
+    result = tabulate(job.table, parts, [], None)
+    _problems(job, parts, result)
+    curves, ages = parts[0].curves, result.table["age"].to_numpy()
+    function = job.plan(curves.rows).function(curves)
+    given = ages - parts[0].ages[0]
+    chosen = result.summary.filter(["penalty", "bandwidth"]).to_numpy().sum()
+    compiled = jax.jit(lambda values, smoothing: function(values, smoothing)[given])
+    return Smoother(ages, curves.values[0], float(chosen), compiled)
+
+
+def _fit_sets(job: Job, z: float) -> list[Part]:
+    # Threads only slow matrices this small. A curve that fails is NaN until it is set aside.
+    with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
+        return [_fit(job, curves, z) for curves in job.table.sets]
+
+
+def _fit(job: Job, curves: Curves, z: float) -> Part:
+    fits = Fits(len(curves.labels))
+    try:
+        plan = job.plan(curves.rows)
+        plan.fit(curves, fits, z)
+    except InputError as error:
+        fits.refusals = dict.fromkeys(range(fits.count), str(error)) | fits.refusals
+        return Part(curves, np.empty(0, int), fits)
+    if fits.columns:
+        fits.unconverged |= ~np.isfinite(fits.columns["value"]).all(axis=1)
+        _confine_limits(fits, _highest(job))
+    return Part(curves, plan.ages, fits)
+
+
+def _highest(job: Job) -> float:
+    return 1.0 if job.kind == "migration" else np.inf
+
+
+def _confine_limits(fits: Fits, highest: float) -> None:
+    """Limits stay among the possible values, unless the fit itself has left them."""
+    value = fits.columns["value"]
+    for name in fits.columns.keys() - {"value"}:
+        fits.columns[name] = fits.columns[name].clip(value.clip(max=0), value.clip(min=highest))
+
+
+def _problems(job: Job, parts: list[Part], result: Smoothed) -> list[str]:
+    """What to warn of. If no curve was fitted, this raises instead."""
+    status, total = result.summary["status"].to_numpy(), len(job.table.labels)
+    failures, messages = defaultdict(list), result.summary["message"].to_numpy()
+    for index in np.flatnonzero(status != CONVERGED):
+        failures[messages[index]].append(job.table.labels[index])
+    problems = [about(labels, total, message) for message, labels in failures.items()]
+    if not (status == CONVERGED).any():
+        more = f" There are {len(problems) - 1} other causes." if len(problems) > 1 else ""
+        raise (InputError if (status == REFUSED).all() else SmoothingError)(problems[0] + more)
+
+    labels, ages = [], set()
+    for part in parts:
+        if part.fitted.any():
+            value = part.fits.columns["value"]
+            impossible = ((value < -1e-15) | (value > _highest(job))) & part.fitted[:, None]
+            labels += [part.curves.labels[i] for i in np.flatnonzero(impossible.any(axis=1))]
+            ages.update(part.ages[impossible.any(axis=0)])
+    if labels:
+        what = "leaves [0, 1]" if job.kind == "migration" else "is negative"
+        advice = "ModelType=LOG or PTOPALS keeps it positive."
+        problems.append(about(labels, total, f"The fit {what} at {list_ages(ages)}. {advice}"))
+    return problems
