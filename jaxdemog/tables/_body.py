@@ -14,11 +14,8 @@ from jaxdemog.tables._layout import Layout, missing_column
 from jaxdemog.tables._numbers import is_number
 from jaxdemog.tables._scan import CENTRAL_VARIANTS, Scan, leaves_repeats_blank
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables._words import SEX_OF, clean, fold, is_total, listed, quote, squash
+from jaxdemog.tables._words import SEX_OF, clean, fold, is_total, listed, quote, squash, starts_note
 
-_NOTE = re.compile(
-    r"(#(?!\w+[!?/])|\*|```|(data )?(sources?|notes?|footnotes?|fuente|fonte)\b ?\d*([:.]|$))", re.I
-)
 _SEX_WORD = re.compile(r"(?<![a-z])((?:fe)?males?|(?:wo)?men|girls|boys|both.sexes)(?![a-z])")
 _READERS = {"age": read_age, "year": read_time, "sex": read_sex}
 
@@ -76,14 +73,14 @@ def _trim(cell: Cell) -> Cell:
 def _is_data(body: Body) -> np.ndarray:
     """Rows with a number, or with the labels of a row whose number is missing."""
     layout, columns = body.scan.layout, body.columns
-    filled = sum(cells != "" for cells in columns.values())
+    filled = np.sum([cells != "" for cells in columns.values()], axis=0)
     is_data = np.zeros(len(body.rows), bool)
     for column in layout.values:
         is_data[~is_data] = each(columns[column.position][~is_data], is_number)
     repeats_header = np.all(
         [columns[at] == layout.headings[at] for at in layout.keys.values()], axis=0
     )
-    is_note = each(columns[0], lambda cell: bool(_NOTE.match(clean(cell))))
+    is_note = each(columns[0], starts_note)
     if layout.keys.get("curve") == 0 or layout.keys.get("survey") == 0:
         is_note &= ~is_data
     read = [*layout.keys.values(), *(column.position for column in layout.values)]
@@ -104,7 +101,7 @@ def _is_data(body: Body) -> np.ndarray:
 def _read_other_rows(body: Body, is_data: np.ndarray) -> Body:
     """Take sections such as "Females" from the rows that are not data, and pass over the rest."""
     layout = body.scan.layout
-    sections = {
+    sections: dict[str, np.ndarray] = {
         name: np.full(len(is_data), "", dtype=object)
         for name in ("sex", "year")
         if name in layout.kind.dimensions and not (layout.down(name) or layout.across(name))
@@ -121,7 +118,9 @@ def _read_other_rows(body: Body, is_data: np.ndarray) -> Body:
             passed.append(str(body.rows[at]))
     if passed:
         body.notes.append(f"Rows of text without numbers were passed over: {listed(passed)}.")
-    found = {name: labels for name, labels in sections.items() if any(labels)}
+    found: dict[int | str, np.ndarray] = {
+        name: labels for name, labels in sections.items() if any(labels)
+    }
     return replace(body, columns={**body.columns, **found})
 
 
@@ -251,8 +250,8 @@ def _explain_repeats(
             )
             by = f", or smooth each with --by {heading}" if layout.kind.name == "curve" else ""
             raise InputError(
-                f"{body.scan.grid.name}, row {body.rows[at]}: this is a duplicate of an earlier row, "
-                f"but for {heading} ({listed(values)}). Choose rows with "
+                f"{body.scan.grid.name}, row {body.rows[at]}: this is a duplicate of an earlier "
+                f"row, but for {heading} ({listed(values)}). Choose rows with "
                 f"where = {{ {heading} = {values[0]} }}{by}."
             )
 

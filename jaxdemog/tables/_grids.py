@@ -20,7 +20,7 @@ import pandas as pd
 from jaxdemog._errors import InputError, did_you_mean
 from jaxdemog.tables import _decode
 from jaxdemog.tables._source import Cell, TableFile
-from jaxdemog.tables._words import clean, fold, listed, quote
+from jaxdemog.tables._words import clean, fold, listed, quote, starts_note
 
 Record: TypeAlias = tuple[int, list[Cell]]
 
@@ -82,9 +82,9 @@ class _TextGrid(Grid):
         if '"' not in line:
             return line.split(self.separator)
         more = (f"\n{text}" for _, text in islice(following, _MOST_LINES_IN_A_CELL))
-        reader = csv.reader(
-            chain([line], more, [None]), delimiter=self.separator, skipinitialspace=True
-        )  # type: ignore[list-item]
+        # None makes the reader fail if it is still inside quotes when the lines run out.
+        text: Iterable[Any] = chain([line], more, [None])
+        reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True)
         try:
             return next(reader)
         except csv.Error:
@@ -145,6 +145,7 @@ def _regularity(grid: Grid) -> float:
         rows = [cells for _, cells in islice(grid.records(), 80) if len(cells) > 1]
     except InputError:
         return 0.5
+    rows = [row for row in rows if not starts_note(row[0])]
     widths = Counter(len(row) for row in rows if any(_NUMERIC.fullmatch(str(c)) for c in row))
     # Spaces occur in every kind of table, so they must do much better to win.
     return max(widths.values(), default=0) * (0.4 if " " in grid.separator else 1)

@@ -55,8 +55,6 @@ def key_roles(kind: Kind) -> list[str]:
 
 def role_of(heading: str, roles: list[str] | tuple[str, ...]) -> tuple[str, int] | None:
     """The role that a heading names, and the rank of that spelling."""
-    if heading in ("Lx", "nLx"):  # person-years lived, which only the capital tells from lx
-        return None
     for text in (squash(heading), squash(_UNITS.sub("", _BRACKETS.sub("", fold(heading))))):
         for role in roles:
             if text in spellings(role):
@@ -83,6 +81,8 @@ def value_column(position: int, stack: list[str], kind: Kind) -> ValueColumn | N
 
 def _understand(heading: str, kind: Kind) -> tuple[str, int, dict[str, str]] | None:
     """The role, rank and labels in a heading such as `PopMale`, `X1950.5` or `Deaths 0-4`."""
+    if heading in ("Lx", "nLx"):  # person-years lived, which only the capital tells from lx
+        return None
     if named := _named(heading, kind):
         bracketed = " ".join(_BRACKETS.findall(fold(heading)))
         return (*named, _take_labels(bracketed, kind)[1] if "per" not in bracketed else {})

@@ -49,24 +49,8 @@ def read_sex(cell: Cell) -> str:
     return SEX_OF[word]
 
 
-_NUMERALS = [
-    "zero",
-    "one",
-    "two",
-    "three",
-    "four",
-    "five",
-    "six",
-    "seven",
-    "eight",
-    "nine",
-    "ten",
-    "eleven",
-    "twelve",
-    "thirteen",
-    "fourteen",
-    "fifteen",
-]
+_NUMERALS = {"zero": "0", "one": "1", "two": "2", "three": "3", "four": "4", "five": "5"}
+_NUMERALS |= {"six": "6", "seven": "7", "eight": "8", "nine": "9", "ten": "10", "fifteen": "15"}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _OTHER_MONTHS = {"ene": 1, "fev": 2, "mrz": 3, "abr": 4, "avr": 4, "mai": 5, "juin": 6, "juil": 7}
 _OTHER_MONTHS |= {"ago": 8, "aou": 8, "set": 9, "okt": 10, "out": 10, "dic": 12, "dez": 12}
@@ -109,9 +93,7 @@ def read_age(cell: Cell) -> Span:
     if is_unstated(cell):
         return Span("unstated")
     text = fold(cell).replace("_", " ")
-    text = re.sub(
-        "[a-z]+", lambda m: str(_NUMERALS.index(m[0])) if m[0] in _NUMERALS else m[0], text
-    )
+    text = re.sub("[a-z]+", lambda m: _NUMERALS.get(m[0], m[0]), text)
     text = " ".join(_AGE_FILLER.sub(" ", text).split())
     for pattern, make in _AGE_FORMS:
         if match := re.fullmatch(pattern, text):

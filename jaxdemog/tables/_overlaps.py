@@ -15,7 +15,7 @@ class _Group(NamedTuple):
     start: float
     end: float
     value: float
-    index: int
+    position: int
 
 
 def where(row: pd.Series, beside: pd.Series | None = None) -> str:
@@ -49,7 +49,7 @@ def redundant_ages(rows: pd.DataFrame, kind: Kind) -> list[int]:
             kept = _finest(cluster, rows)
             if kind.additive:
                 _check_sums(cluster, rows, rounding_unit(values[series == code]))
-            aside += [group.index for group in cluster if group not in kept]
+            aside += [group.position for group in cluster if group not in kept]
     return list(rows.index[aside])
 
 
@@ -79,7 +79,7 @@ def _finest(cluster: list[_Group], rows: pd.DataFrame) -> list[_Group]:
     chains = _chains(cluster, cluster[0].start)
     kept = chains.get(last, []) if len(cluster) <= _MOST_GROUPS else []
     # One row with its ages across the columns is a publisher's menu of groups, which may cross.
-    is_menu = rows["row"].iloc[[group.index for group in cluster]].nunique() == 1
+    is_menu = rows["row"].iloc[[group.position for group in cluster]].nunique() == 1
     for group in cluster[::-1]:
         crossed = [other for other in kept or cluster if _crosses(group, other)]
         in_another_chain = group.start in chains and last in _chains(cluster, group.end)
@@ -104,7 +104,7 @@ def _check_sums(cluster: list[_Group], rows: pd.DataFrame, unit: float) -> None:
         parts = chain or _disjoint(inside)
         total = sum(part.value for part in parts)
         if (chain or total > whole.value) and not adds_up(total, whole.value, len(parts), unit):
-            cause = f"but this row has {whole.value:,.10g} and the rows within it add up to {total:,.10g}"
+            cause = f"but it has {whole.value:,.10g} and those within it add up to {total:,.10g}"
             raise _overlap(whole, parts[0], rows, cause)
 
 
@@ -117,10 +117,10 @@ def _disjoint(groups: list[_Group]) -> list[_Group]:
 
 
 def _overlap(group: _Group, other: _Group, rows: pd.DataFrame, cause: str) -> InputError:
-    row = rows.iloc[group.index]
+    row = rows.iloc[group.position]
     return InputError(
         f"{where(row)}: ages {_label(group)} overlap ages {_label(other)} "
-        f"({where(rows.iloc[other.index], row)}), {cause}."
+        f"({where(rows.iloc[other.position], row)}), {cause}."
     )
 
 

@@ -51,9 +51,7 @@ def _from_two_columns(cells: Cells, name: str) -> tuple[np.ndarray, np.ndarray, 
     codes, ends = cells.read(role, _read_end, math.nan)
     end = np.array(ends)[codes] + (start if role.endswith("width") else 0 * start)
     if role.endswith("end") and _ends_are_included(start, end):
-        cells.notes.append(
-            f"{role} was read as the last year of each group, since the next starts one later."
-        )
+        cells.notes.append(f"{role} was read as inclusive, since each next group starts one later.")
         end += 1
     return np.where(forms == "plain", "exact", forms), start, end
 
@@ -109,7 +107,9 @@ def _settle(spans: list[Span], cells: Cells, kind: Kind) -> list[Span]:
     def settle(span: Span) -> Span:
         form, start, end = span
         if form in ("range", "spoilt"):
-            infants = (start, end) == (0, 1) and 1 in starts
+            infants = (start, end) == (0, 1) and any(
+                s[:2] in (("range", 1), ("spoilt", 1)) for s in spans
+            )
             return Span("range", start, end if touch or infants else end + 1)
         if form == "over":
             return Span("exact", start + (start in last_ages))
@@ -209,7 +209,7 @@ def read_periods(cells: Cells, kind: Kind, hints: TableFile) -> dict[str, np.nda
         end = np.where(last_day, np.ceil(end), end)
         if "tips" not in kind.dimensions and _ends_are_included(start, end):
             cells.notes.append(
-                "year_end was read as the last year of each period, since the next starts one later."
+                "year_end was read as inclusive, since each next period starts one later."
             )
             end += 1
         windowed = np.ones(len(start), bool)
@@ -229,9 +229,7 @@ def _settle_periods(spans: list[Span], notes: list[str]) -> list[Span]:
         if touch is None:
             touch = any((span.end - span.start) % 5 != 4 for span in ranges)
         _, start, end = ranges[0]
-        notes.append(
-            f"Periods such as {start:g}-{end:g} were read as {end - start + (not touch):g} years long."
-        )
+        notes.append(f"Periods such as {start:g}-{end:g} last {end - start + (not touch):g} years.")
     if middles := [span.start for span in spans if span.form == "plain" and span.start % 1]:
         notes.append(
             f"Times such as {middles[0]:g} were read as the middle of a period of one year."

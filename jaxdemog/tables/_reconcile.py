@@ -18,7 +18,7 @@ def reconcile(parts: list[pd.DataFrame], kind: Kind, notes: list[str]) -> pd.Dat
     others = [part for part in parts if not any(part is exposure for exposure in exposures)]
     if not others:
         raise InputError(
-            f"{parts[0]['file'].iloc[0]}: the column 'deaths' is missing; this table holds exposures."
+            f"{parts[0]['file'].iloc[0]}: the column 'deaths' is missing. These are exposures."
         )
     rows = _reconcile(pd.concat(others, ignore_index=True), kind, notes)
     if exposures:
@@ -196,7 +196,7 @@ def _with_exposure(rows: pd.DataFrame, exposure: pd.DataFrame, notes: list[str])
     name = exposure["file"].iloc[0]
     if found.isna().all():
         raise InputError(
-            f"{where(rows.iloc[0])}: {name} has no exposure for this sex, age and period, or for any other row."
+            f"{where(rows.iloc[0])}: {name} has no exposure for this row's sex, age and period."
         )
     _note_rows(notes, rows[found.isna()], f"Some deaths have no exposure in {name}")
     # The Human Mortality Database has a few deaths at the highest ages with no exposure.

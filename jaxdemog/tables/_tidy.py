@@ -194,7 +194,7 @@ def _under_five(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
         tables = tables.merge(survivors.rename(columns={"lx": f"l{age}"}), how="left")
     for row in tables["row"][~((tables["l5"] > 0) & (tables["l5"] < tables["l0"]))][:1]:
         raise InputError(
-            f"{cells.file}, row {row}: this life table needs lx at ages 0 and 5, the second smaller."
+            f"{cells.file}, row {row}: this life table needs lx at ages 0 and 5, and falling."
         )
     cells.notes.append("q5 is 1 - l(5)/l(0), from the life table.")
     q5 = (tables["l0"] - tables["l5"]) / tables["l0"]

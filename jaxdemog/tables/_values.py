@@ -16,7 +16,8 @@ from jaxdemog.tables._source import Cell
 from jaxdemog.tables._words import fold, quote
 
 _MULTIPLES = {
-    r"\bthousands\b(?! sep| of (?!p))|\(thousand\)|\bin thousand\b|'000|\b000'?s\b|\(000\)|[(\[]x? ?1[, ]?000s?[)\]]|\bmilliers\b|\ben miles\b": 1e3,
+    r"\bthousands\b(?! sep| of (?!p))|\(thousand\)|\bin thousand\b|'000"
+    r"|\b000'?s\b|\(000\)|[(\[]x? ?1[, ]?000s?[)\]]|\bmilliers\b|\ben miles\b": 1e3,
     r"\bmillions\b(?! of (?!p))|\(million\)|\bin million\b": 1e6,
 }
 _FRACTIONS = {

@@ -77,6 +77,9 @@ _UNSTATED = re.compile(
     r"(age|sex)?(not(stated|specified|reported|known|declared)|un(known|k|stated|specified)"
     r"|ns|dk|dontknow|nondeclare|inconnu|ignorad[oa]|noespecificad[oa])(age|sex)?"
 )
+_NOTE = re.compile(
+    r"#(?!\w+[!?/])|\*|```|(data )?(sources?|notes?|footnotes?|fuente|fonte)\b ?\d*([:.]|$)"
+)
 _MISSING = re.compile(r"[.\-:]*|#?n[/.]?a\.?|nan|null|none|<na>", re.IGNORECASE)
 
 
@@ -124,6 +127,11 @@ def is_total(cell: Cell) -> bool:
 
 def is_unstated(cell: Cell) -> bool:
     return bool(_UNSTATED.fullmatch(squash(cell)))
+
+
+def starts_note(cell: Cell) -> bool:
+    """Whether a row that starts with this cell is a note, even if numbers follow."""
+    return bool(_NOTE.match(fold(cell)))
 
 
 def is_missing(cell: Cell) -> bool:

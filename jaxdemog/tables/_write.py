@@ -1,10 +1,10 @@
 """Writing files atomically, and CSV that a spreadsheet can open safely."""
 
 import csv
-import io
 import os
 import re
 import secrets
+from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
@@ -50,24 +50,26 @@ def write_csv(frame: pd.DataFrame, target: str | os.PathLike[str] | TextIO) -> N
     Text that a spreadsheet would take for a formula or a number gets a leading apostrophe.
     Floats keep every digit, and a missing value is an empty cell.
     """
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(_as_text(str(name), header=True) for name in frame.columns)
-    writer.writerows(zip(*(_cells(column) for _, column in frame.items()), strict=True))
+    header = [_as_text(str(name), header=True) for name in frame.columns]
+    rows = zip(*(_cells(column) for _, column in frame.items()), strict=True)
+    text = "".join((",".join(row) or '""') + "\n" for row in chain([header], rows))
     if isinstance(target, str | os.PathLike):
-        write_file(target, text.getvalue())
+        write_file(target, text)
     else:
-        target.write(text.getvalue())
+        target.write(text)
 
 
-def _cells(column: pd.Series) -> list[object]:
-    values = column.astype(object).where(column.notna(), None).tolist()
-    return [_as_text(value) if isinstance(value, str) else value for value in values]
+def _cells(column: pd.Series) -> list[str]:
+    values = column.astype(object).where(column.notna(), "").tolist()
+    texts = {text: _as_text(text) for text in set(values) if isinstance(text, str)}
+    return [texts[value] if isinstance(value, str) else str(value) for value in values]
 
 
 def _as_text(text: str, *, header: bool = False) -> str:
     mistakable = not header and (text in _BOOLEANS or _NUMBER.fullmatch(text))
-    return f"'{text}" if mistakable or _FORMULA.match(text) else text
+    text = f"'{text}" if mistakable or _FORMULA.match(text) else text
+    # The csv module would leave a carriage return or a semicolon bare, to start a new cell.
+    return '"' + text.replace('"', '""') + '"' if re.search('[",;\t\r\n]', text) else text
 
 
 def read_csv_written(path: str | os.PathLike[str]) -> pd.DataFrame:

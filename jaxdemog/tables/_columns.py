@@ -1,0 +1,188 @@
+"""Giving each column under a header its role."""
+
+import re
+from dataclasses import replace
+
+from jaxdemog.tables._countries import iso_code
+from jaxdemog.tables._grids import Grid
+from jaxdemog.tables._headings import ValueColumn, key_roles, role_of, value_column
+from jaxdemog.tables._labels import read_age, read_sex, read_time, reads_as
+from jaxdemog.tables._layout import Layout, NoLayout, missing_column
+from jaxdemog.tables._numbers import is_number
+from jaxdemog.tables._source import TableFile
+from jaxdemog.tables._words import (
+    PERHAPS_COUNTRY,
+    SEX_OF,
+    fold,
+    listed,
+    quote,
+    squash,
+)
+
+
+def with_keys(layout: Layout, stacks: list[list[str]], chosen: dict[str, int]) -> Layout:
+    roles = key_roles(layout.kind)
+    found = []
+    for position, stack in enumerate(stacks):
+        names = filter(None, (role_of(text, roles) for text in (" ".join(stack), stack[-1])))
+        # A name above a label, such as Age above 0-4, heads a group of columns of numbers.
+        name = next(names, None) or (
+            None if stack[-1] else role_of(layout.headings[position], roles)
+        )
+        if name and position not in chosen.values():
+            found.append((name[1], position, name[0]))
+    keys = {role: position for _, position, role in sorted(found, reverse=True)}
+    keys.pop("code", None)
+    if any(squash(cell) in ("urban", "rural") for cell in layout.cells(keys.get("country", 0))):
+        keys.pop("country", None)
+    for dimension in ("age", "year", "tips"):
+        if dimension in chosen:
+            keys = {role: at for role, at in keys.items() if not role.startswith(f"{dimension}_")}
+    keys |= {role: at for role, at in chosen.items() if role in (*roles, "curve")}
+    codes = [position for _, position, role in sorted(found) if role == "code"]
+    codes += [keys.pop("code")] if "code" in keys else []
+    layout = replace(layout, keys=keys, codes=codes)
+    for position in range(len(stacks)):
+        if position not in (*keys.values(), *codes, *chosen.values()):
+            role = _role_by_content(layout, position)
+            if role == "code":
+                codes.append(position)
+            elif role:
+                keys[role] = position
+    return layout
+
+
+def _role_by_content(layout: Layout, position: int) -> str | None:
+    """The role of a column whose heading is empty or unknown, if its cells leave no doubt."""
+    heading, cells = squash(layout.headings[position]), set(layout.cells(position))
+    lacking = [name for name in layout.kind.dimensions if not layout.down(name)]
+    texts = [cell for cell in cells if not is_number(cell)]
+    if (
+        heading in PERHAPS_COUNTRY
+        and layout.kind.name != "curve"
+        and any(iso_code(str(t)) for t in texts)
+    ):
+        if heading == "code":
+            return "code"
+        return None if "country" in layout.keys else "country"
+    if "sex" in lacking and any(
+        len(squash(text)) > 2 and SEX_OF.get(squash(text), "both") != "both" for text in texts
+    ):
+        return "sex" if all(reads_as(read_sex, cell) for cell in cells) else None
+    if "year" in lacking and cells and not heading and all(reads_as(read_time, c) for c in cells):
+        return "year"
+    if "age" in lacking and any(re.search(r"\d", str(text)) for text in texts):
+        return "age" if all(reads_as(read_age, cell) for cell in cells) else None
+    return None
+
+
+def value_columns(
+    layout: Layout, stacks: list[list[str]], chosen: dict[str, int], hints: TableFile, grid: Grid
+) -> list[ValueColumn]:
+    kind = layout.kind
+    taken = {*layout.keys.values(), *layout.codes, *chosen.values()}
+    free = [position for position in range(len(stacks)) if position not in taken]
+    default = hints.values or _unnamed_role(layout, grid)
+    given = [
+        ValueColumn(
+            at, layout.headings[at], *((default, 0, {"sex": role}) if role in SEX_OF else (role, 0))
+        )
+        for role, at in chosen.items()
+        if role in (*kind.values, "female", "male", "both")
+    ]
+    if kind.name == "curve":
+        return given or _curve_values(layout, free, grid)
+    found = filter(None, (value_column(position, stacks[position], kind) for position in free))
+    columns = [replace(column, role=column.role or default) for column in found]
+    columns = [column for column in columns if column.role not in {c.role for c in given}]
+    for dimension in ("sex", "year", "age"):
+        columns = _settle_labels(columns, dimension, layout)
+    best: dict[tuple[str, ...], ValueColumn] = {}
+    for column in sorted(columns, key=lambda column: column.rank):
+        rival = best.setdefault((column.role, *map(str, sorted(column.labels.items()))), column)
+        if rival is not column and rival.rank == column.rank:
+            raise NoLayout(
+                f"{grid.name}, row {layout.header_row}: columns {rival.position + 1} and "
+                f"{column.position + 1} ({quote(column.heading)}) both seem to hold {column.role}. "
+                "Remove or rename one.",
+                progress=len(layout.keys) * 2,
+            )
+    return given + sorted(best.values(), key=lambda column: column.position)
+
+
+def _unnamed_role(layout: Layout, grid: Grid) -> str:
+    """What columns such as Male and Female hold: exposures, if a table of deaths says so."""
+    if layout.kind.name == "deaths":
+        for text in (*layout.titles, grid.sheet, re.split(r"[/\\]", grid.name)[-1]):
+            if match := re.search("death|exposure|person.?years|population", fold(text)):
+                return "deaths" if match[0] == "death" else "person_years"
+    return layout.kind.values[0]
+
+
+def _settle_labels(columns: list[ValueColumn], dimension: str, layout: Layout) -> list[ValueColumn]:
+    """Have a dimension either down the rows or across all the columns of numbers."""
+    labelled = [column for column in columns if dimension in column.labels]
+    others = [column for column in columns if dimension not in column.labels]
+    if layout.down(dimension):
+        # Such a label is a caption, as in "Census 2011" or "Persons", if every column has the same.
+        if others or len({column.labels[dimension] for column in labelled}) > 1:
+            return others
+        return [
+            replace(c, labels={k: v for k, v in c.labels.items() if k != dimension})
+            for c in labelled
+        ]
+    if not labelled:
+        return others
+    if dimension == "year":
+        return labelled
+    whole = {dimension: "both" if dimension == "sex" else "total"}
+    return labelled + [replace(c, labels=c.labels | whole, rank=c.rank + 1) for c in others]
+
+
+def _curve_values(layout: Layout, free: list[int], grid: Grid) -> list[ValueColumn]:
+    """A curve's one column of numbers, whatever its name."""
+    named = [at for at in free if layout.headings[at] and not is_number(layout.headings[at])]
+    numeric = [at for at in named if any(map(is_number, layout.cells(at)))]
+    known = [at for at in named if role_of(layout.headings[at], ["value"])]
+    unknown = [at for at in numeric if not role_of(layout.headings[at], ["year", "sex", "code"])]
+    candidates = known or unknown or named[:1]
+    if len(candidates) > 1:
+        names = [quote(layout.headings[at]) for at in candidates]
+        raise NoLayout(
+            f"{grid.name}: the values could be in {listed(names)}. Keep one of these columns, "
+            f"or name it: columns = {{ value = {names[0]} }}.",
+            progress=len(layout.keys) * 2,
+        )
+    return [ValueColumn(at, layout.headings[at], "value") for at in candidates]
+
+
+def check_complete(layout: Layout, grid: Grid, hints: TableFile, absent: list[str]) -> None:
+    kind, keys = layout.kind, layout.keys
+    roles = {column.role for column in layout.values}
+    # A sex or a year may yet come from a hint, a title or the headings of sections.
+    lacking: list[str] = [
+        name
+        for name in ("age", "tips")
+        if name in kind.dimensions and not (layout.down(name) or layout.across(name))
+    ]
+    for name in ("age", "year", "tips"):
+        start, end = f"{name}_start", f"{name}_end"
+        closed = (
+            end in keys or f"{name}_width" in keys or end not in kind.keys or kind.name == "curve"
+        )
+        if start in keys and not closed and name not in keys:
+            lacking.append(end)
+        if end in keys and start not in keys:
+            lacking = [start if role == name else role for role in lacking] or [start]
+    if not (kind.name == "deaths" and roles):
+        lacking += [role for role in kind.values if role not in roles]
+    named = len(keys) + sum(column.rank < 100 for column in layout.values[:7])
+    if not (keys or (layout.across("year") and layout.sample)):
+        lacking = lacking or [kind.dimensions[-1]]
+    if (
+        absent
+        or lacking
+        or (not named and any(is_number(h) and not reads_as(read_time, h) for h in layout.headings))
+    ):
+        wanted = (absent or lacking or kind.values)[0]
+        raise NoLayout(missing_column(grid.name, layout, wanted, hinted=bool(absent)), named)

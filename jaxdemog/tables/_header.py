@@ -1,0 +1,126 @@
+"""Finding a table's header among its titles and rows."""
+
+from dataclasses import replace
+
+from jaxdemog.tables._columns import check_complete, value_columns, with_keys
+from jaxdemog.tables._grids import Grid
+from jaxdemog.tables._headings import key_roles, role_of, value_column
+from jaxdemog.tables._kinds import LIFE_TABLE, Kind
+from jaxdemog.tables._labels import read_time, reads_as
+from jaxdemog.tables._layout import Layout, NoLayout
+from jaxdemog.tables._numbers import is_number
+from jaxdemog.tables._source import Cell, TableFile
+from jaxdemog.tables._words import clean, squash, starts_note
+
+_MOST_ROWS_ABOVE_HEADER = 100
+_MOST_HEADER_ROWS = 3
+_SAMPLE_ROWS = 120
+
+
+def find_layout(grid: Grid, kind: Kind, hints: TableFile) -> Layout:
+    """The first header, of one row or several, that names all that a kind of table needs."""
+    failures = []
+    for index in range(min(len(grid.head), _MOST_ROWS_ABOVE_HEADER)):
+        below = grid.head[index + 1][1] if index + 1 < len(grid.head) else []
+        if _is_heading(below, kind) and not _is_units(below, grid.head[index][1], kind):
+            continue
+        if starts_note(grid.head[index][1][0]) and not _key_names(grid.head[index][1], kind):
+            continue
+        if " " in grid.separator and not _lines_up(grid, index):
+            continue
+        for reading in (kind, LIFE_TABLE) if kind.name == "under5" else (kind,):
+            try:
+                return _layout_at(grid, index, reading, hints)
+            except NoLayout as failure:
+                failures.append(failure)
+        if failures[-1].progress > 1 and sum(map(is_number, below)) > 0:
+            break
+        if len(failures) > 10 and sum(map(is_number, below)) > 2:
+            break
+    nothing = NoLayout(f"{grid.name} has no row of headings above rows of numbers.", -1)
+    raise max(failures, key=lambda failure: failure.progress, default=nothing)
+
+
+def _lines_up(grid: Grid, index: int) -> bool:
+    """Whether a row has as many words as the rows below have cells, which a title seldom has."""
+    heading, *below = (cells for _, cells in grid.head[index : index + 4])
+    return any(len(cells) == len(heading) and any(map(is_number, cells)) for cells in below)
+
+
+def _key_names(row: list[Cell], kind: Kind) -> int:
+    found = (role_of(cell, key_roles(kind)) for cell in row if isinstance(cell, str) and cell)
+    return len({role for role, _ in filter(None, found)})
+
+
+def _is_heading(row: list[Cell], kind: Kind) -> bool:
+    """Whether a row is part of a header, and not data."""
+    filled = [cell for cell in row if cell != ""]
+    names = _key_names(row, kind)
+    if names > 1 or len(filled) < 2:
+        return names > 1
+    if any(is_number(cell) and not reads_as(read_time, cell) for cell in filled):
+        return False
+    return names > 0 or (row[0] == "" and all(value_column(0, [clean(c)], kind) for c in filled))
+
+
+def _is_units(row: list[Cell], above: list[Cell], kind: Kind) -> bool:
+    """Whether a row such as "years, persons" only describes the header above it."""
+    return 0 < _key_names(row, kind) < _key_names(above, kind) and any(
+        squash(cell) == "years" for cell in row
+    )
+
+
+def _stack(grid: Grid, index: int, kind: Kind) -> list[list[str]]:
+    """The rows of the header that ends at `index`, with group names spread over their columns."""
+    number, last = grid.head[index]
+    rows = [[clean(cell) for cell in last]]
+    for above_number, above in grid.head[max(0, index + 1 - _MOST_HEADER_ROWS) : index][::-1]:
+        texts = [clean(cell) for cell in above]
+        starts_well = (
+            not texts[0] or role_of(texts[0], key_roles(kind)) or value_column(0, texts[:1], kind)
+        )
+        if above_number != number - len(rows) or not any(texts[1:]) or not starts_well:
+            break
+        if " " in grid.separator:  # nothing shows which columns a word stands above
+            break
+        rows.insert(0, texts)
+    width = max(map(len, rows))
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    for upper in rows[:-1]:
+        for position in range(1, width):
+            if not upper[position] and rows[-1][position]:
+                upper[position] = upper[position - 1]
+    return rows
+
+
+def _layout_at(grid: Grid, index: int, kind: Kind, hints: TableFile) -> Layout:
+    rows = _stack(grid, index, kind)
+    stacks = [list(stack) for stack in zip(*rows, strict=True)]
+    below = (cells for _, cells in grid.head[index + 1 : index + _SAMPLE_ROWS])
+    above = (cells for _, cells in grid.head[: index + 1 - len(rows)])
+    layout = Layout(
+        kind,
+        header_row=grid.head[index][0],
+        headings=[next(filter(None, stack[::-1]), "") for stack in stacks],
+        keys={},
+        codes=[],
+        values=[],
+        titles=[" ".join(clean(cell) for cell in cells).strip() for cells in above],
+        sample=[
+            cells + [""] * (len(stacks) - len(cells)) for cells in below if _looks_like_data(cells)
+        ],
+    )
+    named = {role: layout.position(heading) for role, heading in hints.columns.items()}
+    chosen = {role: position for role, position in named.items() if position is not None}
+    layout = with_keys(layout, stacks, chosen)
+    layout = replace(layout, values=value_columns(layout, stacks, chosen, hints, grid))
+    check_complete(
+        layout, grid, hints, [hints.columns[role] for role in named.keys() - chosen.keys()]
+    )
+    return layout
+
+
+def _looks_like_data(row: list[Cell]) -> bool:
+    return (
+        sum(cell != "" for cell in row) > 1 and any(map(is_number, row)) and not starts_note(row[0])
+    )
