@@ -14,7 +14,7 @@ def check(
     ] = None,
 ) -> None:
     """Say what was read, used and left out, without fitting."""
-    from ..reconstruction._check import check
+    from ..reconstruction import check
 
     text = str(check(config, data_folder=data))
     # A name that the terminal's encoding lacks must not cost the user the whole report.

@@ -13,7 +13,7 @@ def example(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],
 ) -> None:
     """Write a simulated example's configuration and tables, to edit."""
-    from ..reconstruction._example import write_example
+    from ..reconstruction import write_example
 
     config = write_example(folder)
     console.print(f"Wrote a simulated country to {folder}. To fit it:")

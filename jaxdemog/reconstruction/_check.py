@@ -29,6 +29,7 @@ from .inputs import (
     read_configuration,
     span,
 )
+from .models import hyperparameters
 
 # Beyond these factors, data and priors are too far apart for error in the priors to be likely.
 _FAR_POPULATION = 2
@@ -93,6 +94,7 @@ def check(
     """
     configuration = read_configuration(configuration, data_folder=data_folder)
     inputs = load_inputs(configuration)
+    hyperparameters(inputs)  # refuses a name that the model lacks
     projection = _prior_projection(inputs)
     censuses = _censuses(inputs, projection.population)
     warnings = (*_population_warnings(inputs.grid, projection, censuses), *_death_warnings(inputs))

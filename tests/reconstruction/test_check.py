@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from jaxdemog import InputError
 from jaxdemog.reconstruction._check import check
 from jaxdemog.reconstruction._example import example_configuration
 
@@ -45,6 +46,11 @@ def test_a_base_population_in_thousands_is_noticed():
 def test_person_years_in_other_units_are_noticed():
     (warning,) = check_with("siblings", "person_years", 1000).warnings
     assert warning.startswith("The table siblings has 0.001")
+
+
+def test_a_misspelt_hyperparameter_is_refused_as_in_a_fit():
+    with pytest.raises(InputError, match="Did you mean 'log_tau2_fx'"):
+        check(example_configuration() | {"hyperparameters": {"fixed": {"log_tau_fx": 1}}})
 
 
 def test_a_name_cannot_act_on_the_terminal():

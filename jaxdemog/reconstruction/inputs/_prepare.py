@@ -61,10 +61,10 @@ def load_inputs(configuration: ConfigurationLike, *, data_folder: PathLike | Non
     for key, source in configuration.sources.items():
         try:
             tables[key] = read_table(key, source, country=configuration.country)
-        except UnknownCountry:
+        except UnknownCountry as error:
             if key not in OPTIONAL_KEYS:
                 raise
-            absent.append(f"The table {key} has no rows for {configuration.country}.")
+            absent.append(f"The table {key} is not used. {error}")
     inputs = prepare(configuration.settings, tables)
     return dataclasses.replace(inputs, notes=(*absent, *inputs.notes))
 
@@ -88,7 +88,8 @@ def prepare(settings: Settings, tables: Mapping[str, Table]) -> Inputs:
     hump, reason = default_hump(observations)
     if is_spline and model.hump is None:
         notes.append(f'hump is "{hump}", since {reason}.')
-    name = settings.name or tables["census"].country or "Reconstruction"
+    countries = (table.country for table in tables.values() if table.country)
+    name = settings.name or next(countries, "Reconstruction")
     return Inputs(
         settings=settings.model_copy(update={"name": name}),
         tables=dict(tables),

@@ -61,6 +61,11 @@ class ModelSettings(_Section):
             return _WHELDON_DEFAULTS | dict(values)
         return values
 
+    @field_validator("step", mode="before")
+    @classmethod
+    def _read_quoted_step(cls, step: Any) -> Any:
+        return int(step) if isinstance(step, str) and step.isdecimal() else step
+
     @field_validator("census_ages", mode="before")
     @classmethod
     def _check_census_ages(cls, ages: Any) -> Any:
@@ -162,12 +167,12 @@ def validated(model: type[_Model], values: Any) -> _Model:
 
 
 def _decimal_year(date: Any) -> Any:
-    """The middle of a date's day. Anything but a date is left for pydantic to read as a number."""
+    """The start of a date's day. Anything but a date is left for pydantic to read as a number."""
     if isinstance(date, str) and "-" in date:
         try:
             date = datetime.date.fromisoformat(date)
         except ValueError:
             raise ValueError(f"write a date as 2011-08-28 or 2011.66, not {date!r}.") from None
     if isinstance(date, datetime.date):
-        return date.year + (date.timetuple().tm_yday - 0.5) / (365 + calendar.isleap(date.year))
+        return date.year + (date.timetuple().tm_yday - 1) / (365 + calendar.isleap(date.year))
     return date

@@ -13,18 +13,23 @@ TOML = "[data]\n" + "".join(f'{key} = "{file}"\n' for key, file in DATA.items())
 def test_settings_survive_json():
     settings = read_configuration(
         {
-            "model": {"census_ages": [0, "open"], "census_dates": {"2001": "2001-07-02"}},
+            "model": {"census_ages": [0, "open"], "census_dates": {"2000": "2000-07-02"}},
             "hyperparameters": {"fixed": {"a": 1}, "prior": {"b": {"centre": 0, "sd": 2}}},
             "data": DATA,
         }
     ).settings
-    assert settings.model.census_dates == {2001: 2001.5}
+    assert settings.model.census_dates == {2000: 2000.5}
     assert Settings.model_validate_json(settings.model_dump_json()) == settings
 
 
-@pytest.mark.parametrize("date", [datetime.date(2001, 7, 2), 2001.5, "2001.5"])
+@pytest.mark.parametrize("date", [datetime.date(2000, 7, 2), 2000.5, "2000.5"])
 def test_a_census_date_may_be_a_date_or_a_number(date):
-    assert Settings(model={"census_dates": {"2001": date}}).model.census_dates == {2001: 2001.5}
+    assert Settings(model={"census_dates": {"2000": date}}).model.census_dates == {2000: 2000.5}
+
+
+def test_numbers_may_be_in_quotes():
+    model = Settings(model={"step": "5", "open_age": "80"}).model
+    assert (model.step, model.open_age) == (5, 80)
 
 
 def test_the_wheldon_model_has_its_own_defaults():

@@ -154,6 +154,6 @@ def test_only_an_optional_table_may_lack_the_country(country):
     elsewhere = survey([(0, 7)], LIMITS).assign(country="Zambia")
     inputs = country.load(country="Namibia", sibling_probabilities=elsewhere)
     assert inputs.observations.probabilities.empty
-    assert "sibling_probabilities has no rows for Namibia" in inputs.notes[0]
+    assert "sibling_probabilities is not used" in inputs.notes[0]
     with pytest.raises(InputError, match="Namibia"):
         country.load(country="Namibi", census=country.census().assign(country="Namibia"))

@@ -4,11 +4,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxdemog.demography import THIELE_PARAMETERS, thiele_mortality
 from jaxdemog.reconstruction.inputs import Settings, load_inputs, prepare
-from jaxdemog.tables import Table, read_countries
+from jaxdemog.tables import read_countries
 
 UN_TABLES = {
     "census": "census.csv",
-    "sibling_probabilities": "siblings_35q15.csv",
     "base_population": "wpp_population.csv.gz",
     "fertility": "wpp_fertility.csv",
     "under5": "under5.csv",
@@ -44,7 +43,7 @@ def test_every_country_with_a_census_by_sex_can_be_prepared(shared):
     read = {key: read_countries(key, shared / "data" / f, names) for key, f in UN_TABLES.items()}
     assert len(names) > 50
     for name in names:
-        tables = {key: of[name] for key, of in read.items() if isinstance(of[name], Table)}
+        tables = {key: of[name] for key, of in read.items()}
         priors = prepare(Settings(), tables).priors
         logs = np.log(priors.base_population), np.log(priors.fertility), priors.log_thiele
         assert all(np.isfinite(values).all() for values in logs), name
