@@ -49,7 +49,7 @@ def find_body(scan: Scan, stored: list[Cell]) -> Body:
     table = table[np.unique(table[:, 0].astype(int), return_index=True)[1]]
     values = {column.position for column in scan.layout.values}
     columns: dict[int | str, np.ndarray] = {
-        position: each(cells, _trim if position in values else clean, object)
+        position: _trimmed(cells) if position in values else each(cells, clean, object)
         for position, cells in zip(scan.positions, table.T[2:], strict=True)
     }
     body = Body(scan, table[:, 0].astype(int), columns, [], [])
@@ -66,8 +66,8 @@ def find_body(scan: Scan, stored: list[Cell]) -> Body:
     return body
 
 
-def _trim(cell: Cell) -> Cell:
-    return cell.strip() if isinstance(cell, str) else cell
+def _trimmed(cells: np.ndarray) -> np.ndarray:
+    return np.array([c.strip() if isinstance(c, str) else c for c in cells.tolist()], dtype=object)
 
 
 def _is_data(body: Body) -> np.ndarray:
@@ -76,7 +76,7 @@ def _is_data(body: Body) -> np.ndarray:
     filled = np.sum([cells != "" for cells in columns.values()], axis=0)
     is_data = np.zeros(len(body.rows), bool)
     for column in layout.values:
-        is_data[~is_data] = each(columns[column.position][~is_data], is_number)
+        is_data[~is_data] = list(map(is_number, columns[column.position][~is_data]))
     repeats_header = np.all(
         [columns[at] == layout.headings[at] for at in layout.keys.values()], axis=0
     )

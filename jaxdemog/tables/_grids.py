@@ -105,7 +105,18 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
         frame = frame.reset_index()
     levels = frame.columns.nlevels
     header = [frame.columns.get_level_values(level) for level in range(levels)]
-    return Grid(name, lambda: _typed(chain(header, frame.itertuples(False, None)), 1 - levels))
+    columns = [_column_cells(column) for _, column in frame.items()]
+
+    def records() -> Iterator[Record]:
+        rows = enumerate(map(list, zip(*columns, strict=True)), 1)
+        return chain(_typed(header, 1 - levels), rows)
+
+    return Grid(name, records)
+
+
+def _column_cells(column: pd.Series) -> list[Cell]:
+    cells = column.astype(object).where(column.notna(), "").tolist()
+    return cells if column.dtype.kind in "iuf" else list(map(_cell, cells))
 
 
 @contextlib.contextmanager
@@ -226,10 +237,12 @@ def _xls_sheets(data: bytes) -> dict[str, Callable[[], Iterable[Iterable[Any]]]]
 
 def _typed(rows: Iterable[Iterable[Any]], first: int) -> Iterator[Record]:
     for number, row in enumerate(rows, first):
-        yield number, [value if type(value) in (str, int) else _cell(value) for value in row]
+        yield number, list(map(_cell, row))
 
 
 def _cell(value: Any) -> Cell:
+    if type(value) in (str, int):
+        return value
     if isinstance(value, float | numbers.Real) and not isinstance(value, bool):
         return float(value) if value == value else ""
     if value is None or value is pd.NA or value is pd.NaT:

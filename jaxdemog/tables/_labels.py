@@ -142,12 +142,14 @@ def read_time(cell: Cell, order: Literal["dmy", "mdy"] | None = None) -> Span:
         span = Span("range", float(match[1]), float(match[2]))
     elif match := re.fullmatch(r"(\d{4}) ?[-/] ?(\d\d)", text):
         span = _month_or_period(int(match[1]), int(match[2]))
-    elif re.fullmatch(r"[12][, ]\d{3}", text):
-        span = Span("plain", float(text[0] + text[2:]))
+    elif re.fullmatch(r"[12]([, ]\d{3}(\.\d+)?|[. ]\d{3}(,\d+)?)", text):
+        span = Span("plain", float(text[0] + text[2:].replace(",", ".")))
     elif re.fullmatch(_N, text):
         span = Span("plain", float(text.replace(",", ".")))
     else:
         span = _date(text, order)
+    if 10_000 < span.start < 60_000:
+        raise ValueError("is not a year. Is it a date that a spreadsheet shows as a number?")
     if not _FIRST_YEAR <= span.start <= _LAST_YEAR or span.end > _LAST_YEAR:
         raise ValueError(f"is not a year between {_FIRST_YEAR} and {_LAST_YEAR}")
     if span.end < span.start:

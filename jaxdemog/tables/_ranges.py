@@ -1,6 +1,7 @@
 """From labels to ranges that include their start and exclude their end."""
 
 import math
+import re
 from functools import partial
 
 import numpy as np
@@ -159,6 +160,10 @@ def widen_plain_ages(rows: pd.DataFrame, forms: np.ndarray, kind: Kind, notes: l
 def _read_times(cells: Cells, role: str, hints: TableFile) -> tuple[np.ndarray, list[Span]]:
     """Read a column of times, whose other dates may show whether the day comes first."""
     distinct = pd.unique(cells.columns[role])
+    # Alone, 2001-06 may be a period. Beside 2002-06, it is June.
+    months = {re.sub(r"^\d{4}-(?=0[1-9]$|1[0-2]$)", "", str(cell)) for cell in distinct}
+    if len(months) == 1 < len(distinct) and len(months.pop()) == 2:
+        cells.columns[role] = cells.columns[role] + "-15"
     orders = [
         order
         for order in ("dmy", "mdy")

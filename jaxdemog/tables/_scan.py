@@ -165,6 +165,7 @@ def _collect(scan: Scan, wanted: Callable[[Place], bool]) -> None:
         at: ok for at, ok in scan.filters.items() if len(layout.cells(at)) == len(layout.sample)
     }
     router = _Router(scan, wanted)
+    whole_table = [] if scan.has_places else router.targets([])
     pick = itemgetter(*scan.positions)
     seen: dict[Cell, Cell] = {}  # equal cells share one object, which saves most of the memory
     most_rows = min(MAX_ROWS, MAX_CELLS // len(scan.positions))
@@ -172,13 +173,15 @@ def _collect(scan: Scan, wanted: Callable[[Place], bool]) -> None:
     for number, cells in grid.records():
         if number <= layout.header_row:
             continue
-        ragged = len(cells) != width and _is_ragged(cells, layout, grid.separator)
-        cells += [""] * (width - len(cells))
-        targets = router.targets(cells)
+        ragged = False
+        if len(cells) != width:
+            ragged = _is_ragged(cells, layout, grid.separator)
+            cells += [""] * (width - len(cells))
+        targets = whole_table or router.targets(cells)
         if not targets:
             grid.skip_alike(router.depth)
             continue
-        refusing = [
+        refusing = filters and [
             at for at, ok in filters.items() if cells[at] != "" and fold(cells[at]) not in ok
         ]
         if refusing:

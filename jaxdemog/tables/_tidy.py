@@ -8,7 +8,8 @@ import pandas as pd
 from jaxdemog._errors import InputError
 from jaxdemog.tables._cells import Cells, each
 from jaxdemog.tables._kinds import Kind
-from jaxdemog.tables._labels import read_sex
+from jaxdemog.tables._labels import read_sex, read_time, reads_as
+from jaxdemog.tables._numbers import is_number
 from jaxdemog.tables._ranges import read_ages, read_moments, read_periods, widen_plain_ages
 from jaxdemog.tables._scan import Scan
 from jaxdemog.tables._source import Cell
@@ -60,8 +61,12 @@ def _mark_totals(cells: Cells) -> np.ndarray:
     total = np.any([nowhere, *(says_total[role] for role in ranges)], axis=0)
     ageless = columns.get("age", columns.get("age_start", nowhere)) == ""
     total |= ageless & np.any([nowhere, *says_total.values()], axis=0)
+    # A spreadsheet's closing row of sums has "Total" for its sex, and may sum the ages too.
+    last = cells.rows == cells.rows.max()
+    closing = last & (len(last) > 3 and np.array_equal(says_total.get("sex", nowhere), last))
+    total |= closing
     for role in labels:
-        columns[role] = np.where(total & (columns[role] == ""), "total", columns[role])
+        columns[role] = np.where(closing | (total & (columns[role] == "")), "total", columns[role])
     if "country" in columns:
         cells.flag((columns["country"] == "") & ~total, lambda _: "country is empty")
     return total
@@ -74,9 +79,8 @@ def _read_keys(cells: Cells, scan: Scan) -> tuple[dict[str, np.ndarray], np.ndar
     forms = np.full(size, "exact")
     if "survey" in kind.keys:
         surveys = cells.columns.get("survey", np.full(size, "", dtype=object))
-        columns["survey"] = each(
-            surveys, lambda cell: re.sub(r"^(\d+)\.0+$", r"\1", clean(cell)), object
-        )
+        columns["survey"] = each(surveys, _survey_name, object)
+        cells.flag((surveys == "") & (surveys != "").any(), lambda _: "survey is empty")
     if "sex" in kind.keys:
         columns["sex"] = _read_sexes(cells)
     if "tips_start" in kind.keys:
@@ -93,6 +97,12 @@ def _read_keys(cells: Cells, scan: Scan) -> tuple[dict[str, np.ndarray], np.ndar
     else:
         columns["year"] = np.full(size, np.nan)
     return columns, forms
+
+
+def _survey_name(cell: Cell) -> str:
+    """A survey that is named by its year has the same name in any format of number."""
+    is_year = is_number(cell) and reads_as(read_time, cell) and read_time(cell).start % 1 == 0
+    return clean(read_time(cell).start if is_year else cell)
 
 
 def _read_sexes(cells: Cells) -> np.ndarray:

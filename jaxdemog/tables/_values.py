@@ -42,6 +42,8 @@ def read_values(cells: Cells, scan: Scan) -> dict[str, np.ndarray]:
     """Each column of numbers, in persons or per 1. A missing value is NaN."""
     kind = scan.layout.kind
     roles = [role for role in kind.values if role in cells.columns]
+    if kind.name == "deaths" and len(roles) == 2 and all(cells.columns["person_years"] == ""):
+        roles.remove("person_years")  # another file may hold them
     stated = {role: _stated_units(role, cells, scan) for role in roles}
     mark = scan.hints.decimal or _decimal_mark(cells, scan, roles, scaled=any(stated.values()))
     values = {}
@@ -68,7 +70,9 @@ def read_values(cells: Cells, scan: Scan) -> dict[str, np.ndarray]:
 
 def _decimal_mark(cells: Cells, scan: Scan, roles: list[str], *, scaled: bool) -> str:
     layout = scan.layout
-    own: list[Cell] = [cell for role in roles for cell in pd.unique(cells.columns[role])]
+    own: list[Cell] = [cell for role in roles for cell in cells.columns[role].tolist()]
+    if not any(isinstance(cell, str) and cell for cell in own):
+        return "."
     elsewhere = (row[column.position] for row in layout.sample for column in layout.values)
     years = (
         pd.unique(cells.columns["year"]) if layout.down("year") and "year" in cells.columns else []

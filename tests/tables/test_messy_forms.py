@@ -141,6 +141,7 @@ def test_other_dates_or_a_hint_settle_the_order(read):
     [
         ("1950-1955,1955-1960", [1950, 1955], [1955, 1960]),
         ("1950-54,1955-59", [1950, 1955], [1955, 1960]),
+        ("2001-06,2002-06", [2001, 2002], [2002, 2003]),
         ("X1950.5,X1951.5", [1950, 1951], [1951, 1952]),
         ("1950 [YR1950],1951 [YR1951]", [1950, 1951], [1951, 1952]),
     ],
@@ -176,6 +177,11 @@ def test_totals_and_unstated_ages_are_reported_and_not_added(read):
     assert "not stated: 40 (row 6: 2011, female)" in notes
     assert "row 7: the total of 3,900 (2011, male) does not match" in notes
     assert "3,240" not in notes
+
+
+def test_a_closing_row_of_sums_is_not_an_age_group(read):
+    text = "sex,age_start,age_end,count / f,0,1,10 / f,1,2,20 / f,2,3,30 / Total,3,6,60"
+    assert list(read("base_population", text).rows["count"]) == [10, 20, 30]
 
 
 def test_single_ages_win_over_the_groups_they_make_up(read):
@@ -235,7 +241,8 @@ def test_exposures_from_a_second_file_are_summed_to_the_groups_of_deaths(save):
     exposures = "Year Age Female Male / 2000 0 100 110 / 2000 1 90 95 / 2000 2 80 85"
     table = read_table("deaths", [save(f"Utopia, Exposure to risk / {exposures}", "b.txt"), deaths])
     assert tuples(table, "deaths person_years") == [(5, 100), (1, 170), (6, 110), (2, 180)]
-    assert read_table("deaths", deaths).rows["person_years"].isna().all()
+    alone = read_table("deaths", deaths).rows
+    assert read_table("deaths", alone).rows["person_years"].isna().all()
 
 
 def test_a_census_may_be_by_sex_in_one_file_and_for_both_in_another(save):

@@ -89,4 +89,6 @@ def test_tidy_tables_are_unchanged(data, kind, file):
     rows = rows.sort_values("row", ignore_index=True)
     tidy = pd.read_csv(data / file)
     columns = rows.columns.intersection(tidy.columns)
-    pd.testing.assert_frame_equal(rows[columns], tidy[columns], check_dtype=False, rtol=1e-14, atol=0)
+    pd.testing.assert_frame_equal(
+        rows[columns], tidy[columns], check_dtype=False, rtol=1e-14, atol=0
+    )

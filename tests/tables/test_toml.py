@@ -27,6 +27,12 @@ def test_windows_paths(save, written, meant):
     assert read_toml(save(f"key = {written} # a comment")) == {"key": meant}
 
 
+def test_no_break_spaces_and_other_scripts(save):
+    assert read_toml(save('name =\xa0"a\xa0b"')) == {"name": "a\xa0b"}
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_toml(save('name = "\u041c\u0438\u0440"'.encode("cp1251")))
+
+
 def test_errors_name_the_file_and_line(save, tmp_path):
     with pytest.raises(InputError, match=r"a\.toml is not valid TOML.*line 2.*straight quotes"):
         read_toml(save("a = 1 / b = \u201cx\u201d", "a.toml"))
