@@ -9,6 +9,7 @@ from .._errors import InputError
 from ._check import check
 from ._example import example
 from ._fit import fit
+from ._report import report
 from ._smooth import smooth
 from ._terminal import console
 
@@ -28,6 +29,7 @@ def describe() -> None:
 app.command()(example)
 app.command()(check)
 app.command()(fit)
+app.command()(report)
 app.command()(smooth)
 
 

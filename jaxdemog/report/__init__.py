@@ -1,0 +1,53 @@
+"""Figures and pages, drawn from a fit's labelled tables. Nothing here imports JAX."""
+
+from ._figures import (
+    plot_adult_mortality,
+    plot_census_residuals,
+    plot_censuses,
+    plot_child_mortality,
+    plot_death_residuals,
+    plot_fertility_schedules,
+    plot_life_expectancy,
+    plot_migration_by_age,
+    plot_migration_by_year,
+    plot_migration_surface,
+    plot_mortality_components,
+    plot_mortality_schedules,
+    plot_optimisation,
+    plot_pyramids,
+    plot_recall,
+    plot_thiele,
+    plot_total_fertility,
+    plot_totals,
+)
+from ._images import inline_image
+from ._page import render_page, render_report, write_report
+from ._style import SEX_COLOURS
+from ._time import draw_indicator
+
+__all__ = [
+    "SEX_COLOURS",
+    "draw_indicator",
+    "inline_image",
+    "plot_adult_mortality",
+    "plot_census_residuals",
+    "plot_censuses",
+    "plot_child_mortality",
+    "plot_death_residuals",
+    "plot_fertility_schedules",
+    "plot_life_expectancy",
+    "plot_migration_by_age",
+    "plot_migration_by_year",
+    "plot_migration_surface",
+    "plot_mortality_components",
+    "plot_mortality_schedules",
+    "plot_optimisation",
+    "plot_pyramids",
+    "plot_recall",
+    "plot_thiele",
+    "plot_total_fertility",
+    "plot_totals",
+    "render_page",
+    "render_report",
+    "write_report",
+]

@@ -1,0 +1,155 @@
+"""Summary measures over time."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ._chart import Chart, Panel
+from ._marks import draw_data, draw_level, scaled
+from ._observed import (
+    DISTANT_TIPS,
+    census_totals,
+    registered_probabilities,
+    survey_probabilities,
+)
+from ._style import GREY, SEX_MARKERS, SEX_NAMES
+from ._time import draw_indicator, on_axis
+
+if TYPE_CHECKING:
+    from ..reconstruction import Reconstruction
+    from ..reconstruction.inputs import Grid
+
+_AGES = {"5q0": range(5), "45q15": range(15, 60), "35q15": range(15, 50)}
+
+
+def indicator(result: Reconstruction, name: str, *sexes: str) -> pd.DataFrame:
+    """One indicator's rows for some sexes, or by default for each sex of the model."""
+    rows = result.tables["indicators"]
+    return rows[(rows["indicator"] == name) & rows["sex"].isin(sexes or result.inputs.grid.sexes)]
+
+
+def totals_chart(result: Reconstruction) -> Chart:
+    grid, censuses = result.inputs.grid, census_totals(result.inputs)
+
+    def population(sexes: tuple[str, ...], axes: Axes) -> None:
+        draw_indicator(axes, indicator(result, "population", *sexes), grid.step)
+        for sex, rows in censuses[censuses["sex"].isin(sexes)].groupby("sex"):
+            x, label = on_axis(grid, rows["position"]), f"Census, {SEX_NAMES[sex]}"
+            draw_data(axes, x, rows["count"], label, marker=SEX_MARKERS[sex])
+        # A census at either end would be cut in half.
+        axes.set_xlim(grid.first_year - 0.5, grid.years[-1] + 0.75)
+        axes.set_ylabel("People")
+
+    panels = [
+        Panel(f"Population, {who}", partial(population, sexes)) for who, sexes in _views(grid)
+    ]
+    panels += [
+        Panel(name.capitalize(), partial(_draw_yearly, result, name, grid.sexes))
+        for name in ("births", "deaths")
+    ]
+    caption = (
+        "The marks are the totals of the censuses that cover every age. The estimate can lie above "
+        "one that missed people at ages the fit does not use, such as young children."
+    )
+    return Chart("Population, births and deaths", caption, panels)
+
+
+def life_expectancy_chart(result: Reconstruction) -> Chart:
+    def draw(axes: Axes) -> None:
+        draw_indicator(axes, indicator(result, "life_expectancy"), result.inputs.grid.step)
+        axes.set_ylabel("Years")
+
+    caption = "How long a newborn would live on average, at the death rates of each period."
+    return Chart("Life expectancy", caption, [Panel("Life expectancy at birth", draw)])
+
+
+def child_mortality_chart(result: Reconstruction) -> Chart:
+    draw = partial(_draw_probability, result, "5q0", result.inputs.grid.sexes)
+    caption = (
+        "The chance that a newborn dies before age 5. Unless children's deaths are among the data, "
+        "it stays close to its prior."
+    )
+    return Chart("Child mortality", caption, [Panel("5q0, from birth to age 5", draw)])
+
+
+def adult_mortality_chart(result: Reconstruction) -> Chart:
+    panels = [
+        Panel(f"{name}, {SEX_NAMES[sex]}", partial(_draw_probability, result, name, (sex,)))
+        for name in ("45q15", "35q15")
+        for sex in result.inputs.grid.sexes
+        if len(indicator(result, name))
+    ]
+    caption = "The chance that a 15-year-old dies before age 60 (45q15) or 50 (35q15)."
+    observed = result.inputs.observations
+    if len(observed.siblings) or len(observed.probabilities):
+        caption += (
+            " A survey's estimate is drawn where the survey covers all those ages, with a bar over "
+            "its years and any published limits. It is not corrected for recall, so reports of the "
+            "distant past may lie below the line."
+        )
+    return Chart("Adult mortality", caption, panels, shared="y")
+
+
+def total_fertility_chart(result: Reconstruction) -> Chart:
+    def draw(axes: Axes) -> None:
+        draw_indicator(axes, indicator(result, "total_fertility"), result.inputs.grid.step)
+        axes.set_ylabel("Children per woman")
+
+    caption = (
+        "The children that a woman would bear at the rates of each period. It leaves its prior "
+        "where the censuses count more or fewer people born in those years."
+    )
+    return Chart("Total fertility", caption, [Panel("Total fertility", draw)])
+
+
+def migration_by_year_chart(result: Reconstruction) -> Chart:
+    def draw(sexes: tuple[str, ...], axes: Axes) -> None:
+        _draw_yearly(result, "net_migrants", sexes, axes)
+        draw_level(axes, 0)
+
+    panels = [
+        Panel(f"Net migrants, {who}", partial(draw, sexes))
+        for who, sexes in _views(result.inputs.grid)
+    ]
+    caption = (
+        "Above zero, more people arrive than leave. Migration is not observed: it is what the "
+        "censuses need beyond births and deaths, so it also takes up changes in their coverage."
+    )
+    return Chart("Net migration by year", caption, panels)
+
+
+def _views(grid: Grid) -> list[tuple[str, tuple[str, ...]]]:
+    if len(grid.sexes) == 1:
+        return [(SEX_NAMES[grid.sexes[0]], grid.sexes)]
+    return [("both sexes", ("both",)), ("by sex", grid.sexes)]
+
+
+def _draw_yearly(result: Reconstruction, name: str, sexes: tuple[str, ...], axes: Axes) -> None:
+    step = result.inputs.grid.step
+    draw_indicator(axes, scaled(indicator(result, name, *sexes), 1 / step), step)
+    axes.set_ylabel(f"{name.replace('_', ' ').capitalize()} a year")
+
+
+def _draw_probability(
+    result: Reconstruction, name: str, sexes: tuple[str, ...], axes: Axes
+) -> None:
+    inputs, grid = result.inputs, result.inputs.grid
+    draw_indicator(axes, indicator(result, name, *sexes), grid.step)
+    surveys = survey_probabilities(inputs, _AGES[name])
+    for distant, rows in surveys[surveys["sex"].isin(sexes)].groupby("distant"):
+        start, end = on_axis(grid, rows["period_start"]), on_axis(grid, rows["period_end"])
+        middle = (start + end) / 2
+        axes.hlines(rows["q"], start, end, color=GREY, linewidth=0.7)
+        axes.vlines(middle, rows["q_lower"], rows["q_upper"], color=GREY, linewidth=0.7)
+        label = f"Survey, {DISTANT_TIPS}+ years back" if distant else "Survey, recent years"
+        draw_data(axes, middle, rows["q"], label, hollow=distant)
+    registered = registered_probabilities(inputs, _AGES[name])
+    rows = registered[registered["sex"].isin(sexes)]
+    middle = on_axis(grid, (rows["period_start"] + rows["period_end"]) / 2)
+    draw_data(axes, middle, rows["q"], "Registered deaths", marker="x")
+    axes.set_ylim(bottom=0)
+    axes.set_ylabel("Probability of dying")

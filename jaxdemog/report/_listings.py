@@ -1,0 +1,99 @@
+"""The page's tables of data and of hyperparameters, as rows of text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import PureWindowsPath
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ._diagnostics import SOURCE_NAMES
+from ._observed import survey_names
+
+if TYPE_CHECKING:
+    from ..reconstruction import Reconstruction
+
+Rows = Iterator[tuple[str, ...]]
+
+# The first stem that a name starts with, after "log_", describes it.
+_HYPERPARAMETERS = {
+    "tau2_census": "Precision of log census counts",
+    "tau2_basepop": "Precision of the log base population",
+    "tau2_logpop": "Precision of log census counts and base population",
+    "tau2_sx": "Precision of logit survival",
+    "tau2_fx": "Precision of log fertility",
+    "tau2_gx": "Precision of net migration",
+    "tau2_probabilities": "Precision of survey probabilities, beyond sampling",
+    "lambda_gx_agetime": "Smoothness of migration over age and time together",
+    "lambda_gx_age": "Smoothness of migration over age",
+    "lambda_gx_time": "Smoothness of migration over time",
+    "lambda_tp_0": "Spread of the recall effect in the survey's own year",
+    "lambda_tp": "Smoothness of the recall effects",
+    "dispersion_deaths": "Closeness of registered deaths to Poisson counts",
+    "dispersion": "Closeness of sibling deaths to Poisson counts",
+    "marginal_prec": "Precision of this Thiele parameter's path",
+}
+
+
+def data_used(result: Reconstruction) -> Rows:
+    """Source, which censuses or surveys, ages, and the number of rows."""
+    observed = result.inputs.observations
+    for together, rows in observed.census.groupby(observed.census["sex"] == "both"):
+        name = "Census, sexes together" if together else "Census"
+        years = ", ".join(f"{year:.7g}" for year in np.unique(rows["year"]))
+        yield name, years, _ages(rows), f"{len(rows):,}"
+    for source, rows in (
+        ("siblings", observed.siblings),
+        ("sibling_probabilities", observed.probabilities),
+        ("deaths", observed.deaths),
+    ):
+        if len(rows):
+            which = f"{rows['year_start'].min():.0f} to {rows['year_end'].max():.0f}"
+            if "survey" in rows:
+                which = f"{', '.join(sorted(set(survey_names(rows))))} (covering {which})"
+            yield SOURCE_NAMES[source], which, _ages(rows), f"{len(rows):,}"
+
+
+def data_left_out(result: Reconstruction) -> Rows:
+    """Source, which censuses or surveys, the reason, and the number of rows."""
+    for (source, reason), rows in result.inputs.observations.left_out.groupby(["source", "reason"]):
+        yield SOURCE_NAMES[source], ", ".join(rows["what"]), reason, f"{rows['rows'].sum():,}"
+
+
+def files_read(result: Reconstruction) -> Rows:
+    """The `[data]` key, its files, and how they were understood."""
+    for key, table in result.inputs.tables.items():
+        # A report is passed around, and its author's folders are nobody's business.
+        names = (PureWindowsPath(str(file)).name for file in table.rows["file"].unique())
+        yield key, ", ".join(names), " ".join(table.notes)
+
+
+def hyperparameters(result: Reconstruction) -> Rows:
+    """Name, meaning, estimate, standard error and gradient."""
+    for name, about in result.summary["hyperparameters"].items():
+        stems = (stem for stem in _HYPERPARAMETERS if name.startswith(f"log_{stem}"))
+        meaning = _HYPERPARAMETERS.get(next(stems, ""), "")
+        error = number(about["std_error"], ".2f")
+        if about["fixed"]:
+            error = "fixed"
+        elif name in result.summary["flat_hyperparameters"]:
+            error = "flat"
+        yield (
+            name,
+            meaning,
+            number(about["estimate"], ".2f"),
+            error,
+            number(about["gradient"], ".0e"),
+        )
+
+
+def number(value: float | None, form: str) -> str:
+    return "\N{EN DASH}" if value is None else format(value, form).replace("-", "\N{MINUS SIGN}")
+
+
+def _ages(rows: pd.DataFrame) -> str:
+    first, end = rows["age_start"].min(), rows["age_end"].max(skipna=False)
+    last = f"{rows['age_start'].max():g}+" if np.isnan(end) else f"{end - 1:g}"
+    return f"{first:g}\N{EN DASH}{last}"

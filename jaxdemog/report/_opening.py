@@ -1,0 +1,146 @@
+"""The verdict and the headline numbers, in plain words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+
+from ._chart import percent
+from ._indicators import indicator
+from ._style import SEX_NAMES
+from ._time import chosen_years, period_name, years_on_prior
+
+if TYPE_CHECKING:
+    from ..reconstruction import Reconstruction
+
+
+class Verdict(NamedTuple):
+    """`kind` is "good", "caution" or "failed"."""
+
+    kind: str
+    heading: str
+    sentences: list[str]
+
+
+class Cell(NamedTuple):
+    estimate: str
+    interval: str
+    rests_on_prior: bool
+
+
+def people(count: float) -> str:
+    """A count to three figures: 84,300 or 2.41 million."""
+    rounded = float(f"{count:.3g}")
+    if abs(rounded) < 1e6:
+        return f"{rounded:,.0f}"
+    size, word = (1e9, "billion") if abs(rounded) >= 1e9 else (1e6, "million")
+    return f"{rounded / size:#.3g}".rstrip(".") + f" {word}"
+
+
+_MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "population": ("Population", people),
+    "total_fertility": ("Children per woman", "{:.2f}".format),
+    "life_expectancy": ("Life expectancy in years", "{:.1f}".format),
+    "5q0": ("Dying before 5 (5q0)", "{:.1%}".format),
+    "45q15": ("Dying between 15 and 60 (45q15)", "{:.1%}".format),
+}
+
+
+def subtitle(result: Reconstruction) -> str:
+    grid = result.inputs.grid
+    model = "Wheldon" if result.summary["model"] == "wheldon" else "spline"
+    who = "by sex" if len(grid.sexes) > 1 else f"of {SEX_NAMES[grid.sexes[0]]}"
+    return (
+        f"A reconstruction of the population {who} from {grid.first_year} to {grid.years[-1]}, at "
+        f"ages 0 to {grid.open_age}+, with the {model} model in {grid.step}-year steps."
+    )
+
+
+def verdict(result: Reconstruction) -> Verdict:
+    summary = result.summary
+    if summary["converged"]:
+        doubts = summary["warnings"] or summary["flat_hyperparameters"]
+        kind, heading = "caution" if doubts else "good", "The fit converged."
+    elif summary["status"] == "not_optimised":
+        kind, heading = "caution", "The fit was not optimised."
+    else:
+        advice = "The figures show where it stopped, to help find the cause. Do not quote them."
+        return Verdict("failed", "The fit did not converge.", [summary["message"], advice])
+    level = percent(summary["level"])
+    intervals = {
+        "full": f"The {level} intervals include the uncertainty of the hyperparameters.",
+        "conditional": f"The {level} intervals treat the hyperparameters as known.",
+        "none": "No intervals were computed.",
+    }
+    sentences = [summary["message"].removeprefix(heading).strip()]
+    if summary["method"] == "linearised" and "linearised" not in summary["message"]:
+        sentences.append("It used the linearised objective, not the exact Laplace one.")
+    sentences += [intervals[summary["uncertainty"]], _beyond_the_data(result)]
+    return Verdict(kind, heading, list(filter(None, sentences)))
+
+
+def headlines(result: Reconstruction) -> Iterator[str]:
+    """How the main measures changed between the first and last years that the data inform."""
+    sexes, step = result.inputs.grid.sexes, result.inputs.grid.step
+
+    def change(name: str, sex: str) -> str:
+        rows, form = indicator(result, name, sex), _MEASURES[name][1]
+        years = chosen_years(rows, step)
+        ends = []
+        for _, row in rows[rows["year"].isin([years[0], years[-1]])].iterrows():
+            cell, when = (
+                _cell(row, form),
+                period_name(row["year"], 1 if name == "population" else step),
+            )
+            ends.append(
+                f"{cell.estimate}{f' ({cell.interval})' if cell.interval else ''} in {when}"
+            )
+        return " and ".join(ends)
+
+    if len(sexes) > 1:
+        yield f"The population was {change('population', 'both')}."
+    else:
+        yield f"The {sexes[0]} population was {change('population', sexes[0])}."
+    yield f"The number of children per woman was {change('total_fertility', 'female')}."
+    for sex in sexes:
+        yield f"{sex.capitalize()} life expectancy, in years, was {change('life_expectancy', sex)}."
+
+
+def headline_table(result: Reconstruction) -> tuple[list[int], dict[str, list[Cell]]]:
+    """Some years, and each measure's cells for them."""
+    grid = result.inputs.grid
+    spanning = chosen_years(indicator(result, "total_fertility"), grid.step)
+    years = sorted({grid.first_year, *spanning, int(grid.years[-2])})
+    table = {}
+    for name, (label, form) in _MEASURES.items():
+        rows = indicator(result, name, *grid.sexes, "both")
+        for sex, part in rows[rows["year"].isin(years)].groupby("sex"):
+            heading = label if name == "total_fertility" else f"{label}, {SEX_NAMES[sex]}"
+            table[heading] = [_cell(row, form) for _, row in part.iterrows()]
+    return years, table
+
+
+def _cell(row: pd.Series, form: Callable[[float], str]) -> Cell:
+    estimate, lower, upper = (
+        form(row[name]) if math.isfinite(row[name]) else ""
+        for name in ("estimate", "lower", "upper")
+    )
+    if lower.partition(" ")[2] == upper.partition(" ")[2]:
+        lower = lower.partition(" ")[0]
+    interval = f"{lower} to {upper}" if lower and upper else ""
+    return Cell(estimate or "unknown", interval, row["rests_on_prior"])
+
+
+def _beyond_the_data(result: Reconstruction) -> str:
+    grid = result.inputs.grid
+    stretches = years_on_prior(indicator(result, "total_fertility"), grid.step)
+    if not stretches:
+        return ""
+    years = " and ".join(f"from {start} to {end}" for start, end in stretches)
+    return (
+        f"The years {years} lie outside the span of the observations. Their estimates rest mainly "
+        "on the prior, and are shaded grey."
+    )

@@ -1,0 +1,127 @@
+"""`report.html`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from .. import reconstruction
+from .._errors import InputError
+from ..tables import check_destination, publish
+from . import _diagnostics, _indicators, _listings, _mortality, _opening, _population, _rates
+from ._chart import Chart, percent
+from ._images import chart_images
+
+if TYPE_CHECKING:
+    from ..reconstruction import Reconstruction
+
+_FILE = "report.html"
+_SECTIONS: dict[str, list[Callable[[Reconstruction], Chart]]] = {
+    "Population": [
+        _indicators.totals_chart,
+        _population.censuses_chart,
+        _population.pyramids_chart,
+    ],
+    "Mortality": [
+        _indicators.life_expectancy_chart,
+        _indicators.child_mortality_chart,
+        _indicators.adult_mortality_chart,
+        _mortality.schedules_chart,
+        _mortality.components_chart,
+        _mortality.thiele_chart,
+    ],
+    "Fertility": [_indicators.total_fertility_chart, _rates.fertility_chart],
+    "Migration": [
+        _indicators.migration_by_year_chart,
+        _rates.migration_by_age_chart,
+        _rates.migration_surface_chart,
+    ],
+    "Diagnostics": [
+        _diagnostics.census_residuals_chart,
+        _diagnostics.death_residuals_chart,
+        _diagnostics.recall_chart,
+        _diagnostics.optimisation_chart,
+    ],
+}
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def render_report(result: Reconstruction) -> str:
+    """A fit's report, as one page of HTML that fetches nothing and runs no script."""
+    summary, verdict = result.summary, _opening.verdict(result)
+    years, table = _opening.headline_table(result)
+    sections = {
+        name: [_drawn(chart, summary["level"]) for make in charts if (chart := make(result)).panels]
+        for name, charts in _SECTIONS.items()
+    }
+    return _render(
+        "report.html",
+        title=summary["name"],
+        subtitle=_opening.subtitle(result),
+        summary=summary,
+        step=result.inputs.grid.step,
+        level=percent(summary["level"]),
+        verdict=verdict,
+        headlines=_opening.headlines(result),
+        years=years,
+        headline_table=table,
+        used=_listings.data_used(result),
+        left_out=list(_listings.data_left_out(result)),
+        files=_listings.files_read(result),
+        hyperparameters=_listings.hyperparameters(result),
+        number=_listings.number,
+        sections=sections,
+    )
+
+
+def write_report(
+    fit: Reconstruction | str | os.PathLike[str], folder: str | os.PathLike[str] | None = None
+) -> Path:
+    """Write `report.html`, leave the folder's other files alone, and return its path.
+
+    Args:
+        fit: A stored fit's folder, or a result.
+        folder: Where the report goes. By default, in the stored fit's folder.
+    """
+    if isinstance(fit, str | os.PathLike):
+        folder = fit if folder is None else folder
+        fit = reconstruction.Reconstruction.load(fit)
+    elif folder is None:
+        raise InputError("Name the folder for the report: write_report(result, folder).")
+    check_destination(folder, [_FILE])
+    page = render_report(fit)
+    with publish(folder, keep_earlier=True) as staging:
+        (staging / _FILE).write_text(page, encoding="utf-8")
+    return Path(folder) / _FILE
+
+
+def render_page(title: str, body: str) -> str:
+    """A page in the report's frame and style.
+
+    Args:
+        title: Plain text, for the window and the first heading.
+        body: HTML, which is trusted: escape users' text in it.
+    """
+    return _render("frame.html", title=title, body=body)
+
+
+def _drawn(chart: Chart, level: float) -> dict[str, Any]:
+    images, key = chart_images(chart, level)
+    titles = [panel.title for panel in chart.panels]
+    return chart._asdict() | {"panels": list(zip(titles, images, strict=True)), "key": key}
+
+
+def _render(template: str, **values: Any) -> str:
+    page = _TEMPLATES.get_template(template).render(values)
+    # A file's name can hold bytes that are not text.
+    return page.encode("utf-8", "backslashreplace").decode()

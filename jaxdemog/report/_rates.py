@@ -1,0 +1,102 @@
+"""Fertility and net migration by age."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ._chart import Chart, Panel
+from ._marks import draw_by_sex, draw_estimate, draw_level, drawable, middle_ages, scaled
+from ._style import INK, SEX_NAMES, colours_in_order, short_number
+from ._time import Years, chosen_years, period_name, period_title, years_on_prior
+
+if TYPE_CHECKING:
+    from ..reconstruction import Reconstruction
+
+_MIGRATION = "Net migrants, % a year"
+
+
+def fertility_chart(result: Reconstruction, years: Years = None) -> Chart:
+    rows, step = result.tables["fertility"], result.inputs.grid.step
+    years = chosen_years(rows, step, years)
+
+    def draw(axes: Axes) -> None:
+        for year, colour in zip(years, colours_in_order(len(years)), strict=True):
+            part = rows[rows["year"] == year]
+            draw_estimate(axes, middle_ages(part), part, colour, period_name(year, step))
+        axes.set(xlabel="Mother's age", ylabel="Births per woman-year")
+        axes.set_ylim(bottom=0)
+
+    caption = (
+        "The area under a curve is that period's total fertility. Censuses say little about the "
+        "mothers' ages, so the shape is mostly the prior's."
+    )
+    return Chart("Fertility by age", caption, [Panel("Fertility rates", draw)])
+
+
+def migration_by_age_chart(result: Reconstruction, years: Years = None) -> Chart:
+    rows, step = _yearly_migration(result), result.inputs.grid.step
+
+    def draw(part: pd.DataFrame, axes: Axes) -> None:
+        draw_by_sex(axes, middle_ages(part), part)
+        draw_level(axes, 0)
+        axes.set(xlabel="Age", ylabel=_MIGRATION)
+        axes.set_xlim(left=0)
+
+    chosen = rows[rows["year"].isin(chosen_years(rows, step, years))]
+    panels = [
+        Panel(period_title(part, step), partial(draw, part)) for _, part in chosen.groupby("year")
+    ]
+    caption = (
+        "Net migrants in a year, as a percentage of the people of that age. Where the band covers "
+        "zero, the data do not tell gain from loss."
+    )
+    return Chart("Net migration by age", caption, panels, columns=3, shared="y")
+
+
+def migration_surface_chart(result: Reconstruction) -> Chart:
+    rows = _yearly_migration(result)
+    largest = np.nanmax([*np.abs(drawable(rows["estimate"])), 1e-3])
+    panels = [
+        Panel(SEX_NAMES[sex].capitalize(), partial(_draw_surface, result, part, largest))
+        for sex, part in rows.groupby("sex")
+    ]
+    caption = (
+        "Purple is net arrival and orange net departure. A streak that climbs one year of age each "
+        "year follows a cohort, and more often means a miscounted cohort than real migration."
+    )
+    return Chart("Net migration by age and year", caption, panels)
+
+
+def _yearly_migration(result: Reconstruction) -> pd.DataFrame:
+    return scaled(result.tables["migration"], 100 / result.inputs.grid.step)
+
+
+def _draw_surface(result: Reconstruction, rows: pd.DataFrame, largest: float, axes: Axes) -> None:
+    grid = result.inputs.grid
+    mesh = axes.pcolormesh(
+        grid.years,
+        np.append(grid.age_start, grid.open_age + grid.step),
+        drawable(rows["estimate"]).reshape(grid.periods, grid.groups).T,
+        cmap="PuOr",
+        vmin=-largest,
+        vmax=largest,
+        rasterized=True,
+    )
+    clear = rows[(rows["lower"] > 0) | (rows["upper"] < 0)]
+    if len(clear):
+        x, y = clear["year"] + grid.step / 2, clear["age_start"] + grid.step / 2
+        size, label = min(1.1 * grid.step, 3), "Interval excludes zero"
+        axes.plot(x, y, "o", color=INK, markersize=size, mew=0, label=label, rasterized=True)
+    for start, end in years_on_prior(rows, grid.step):
+        label = "Rests on the prior"
+        axes.axvspan(start, end, fill=False, hatch="//", edgecolor="#999999", lw=0, label=label)
+    axes.grid(False)
+    axes.set(xlabel="Year", ylabel="Age")
+    bar = axes.figure.colorbar(mesh, ax=axes, label=_MIGRATION, fraction=0.14, pad=0.03)
+    bar.ax.tick_params(labelsize="small")
+    bar.ax.yaxis.set_major_formatter(lambda value, _: short_number(value))
