@@ -55,7 +55,7 @@ def census_residuals_chart(result: Reconstruction) -> Chart:
     ]
     caption = (
         f"{_READ_RESIDUALS} A pattern that the censuses share by age points to misreported ages; "
-        "one that they share by cohort is a real feature that the model has smoothed away."
+        "one that they share by cohort points to a real feature that the model has smoothed away."
     )
     return Chart("Census residuals", caption, panels, shared="y")
 
@@ -105,7 +105,7 @@ def recall_chart(result: Reconstruction) -> Chart:
 
     caption = (
         "Below 1, respondents report fewer of their siblings' deaths than the estimated rates "
-        "imply. Data that pool years have one effect for 7 to 14 years back, and none before that."
+        "imply. Data that pool years have one effect for 7 to 14 years back, and none for 0 to 6."
     )
     return Chart("Recall", caption, [Panel("Recall effects", draw)] * ("recall" in result.tables))
 

@@ -17,19 +17,33 @@ from ._observed import (
     survey_probabilities,
 )
 from ._style import GREY, SEX_MARKERS, SEX_NAMES
-from ._time import draw_indicator, on_axis
+from ._time import chosen_years, draw_indicator, on_axis
 
 if TYPE_CHECKING:
     from ..reconstruction import Reconstruction
     from ..reconstruction.inputs import Grid
 
 _AGES = {"5q0": range(5), "45q15": range(15, 60), "35q15": range(15, 50)}
+_MARGIN = 0.15
 
 
 def indicator(result: Reconstruction, name: str, *sexes: str) -> pd.DataFrame:
     """One indicator's rows for some sexes, or by default for each sex of the model."""
     rows = result.tables["indicators"]
     return rows[(rows["indicator"] == name) & rows["sex"].isin(sexes or result.inputs.grid.sexes)]
+
+
+def telling_years(result: Reconstruction) -> list[int]:
+    """The first and last periods of the data, and one well between them that shows any crisis.
+
+    That is the one in which adult mortality is furthest above its prior.
+    """
+    rows = indicator(result, "35q15")
+    years = chosen_years(rows, result.inputs.grid.step)
+    margin = _MARGIN * (years[-1] - years[0])
+    inner = rows[rows["year"].between(years[0] + margin, years[-1] - margin, "neither")]
+    excess = (inner["estimate"] / inner["prior"]).groupby(inner["year"]).mean().dropna()
+    return [years[0], int(excess.idxmax()), years[-1]] if len(excess) else years
 
 
 def totals_chart(result: Reconstruction) -> Chart:
@@ -47,9 +61,10 @@ def totals_chart(result: Reconstruction) -> Chart:
     panels = [
         Panel(f"Population, {who}", partial(population, sexes)) for who, sexes in _views(grid)
     ]
+    who, everyone = _views(grid)[0]
     panels += [
-        Panel(name.capitalize(), partial(_draw_yearly, result, name, grid.sexes))
-        for name in ("births", "deaths")
+        Panel(f"Births, {who}", partial(_draw_yearly, result, "births", everyone)),
+        Panel("Deaths", partial(_draw_yearly, result, "deaths", grid.sexes)),
     ]
     caption = (
         "The marks are the totals of the censuses that cover every age. The estimate can lie above "

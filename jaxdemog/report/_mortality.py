@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ._chart import Chart, Panel
+from ._indicators import telling_years
 from ._marks import draw_by_sex, draw_data, draw_estimate, drawable, middle_ages
 from ._observed import death_rates
 from ._style import INK, SEX_NAMES, use_log_scale
@@ -92,7 +93,7 @@ def thiele_chart(result: Reconstruction) -> Chart:
         axes.set_ylabel(unit)
         if axes.dataLim.ymax > _WIDEST_LINEAR_RANGE * axes.dataLim.ymin:
             use_log_scale(axes)
-            axes.set_ylabel(f"{unit} (log scale)")
+            axes.set_ylabel(f"{unit}, log scale", fontsize="small")
 
     panels = [
         Panel(title, partial(draw, parameter, unit))
@@ -100,9 +101,9 @@ def thiele_chart(result: Reconstruction) -> Chart:
         if "thiele" in result.tables
     ]
     caption = (
-        "The death rate at age x is φ exp(\N{MINUS SIGN}ψ (x \N{MINUS SIGN} 2)) + "
-        "λ exp(\N{MINUS SIGN}δ log²(x / ε)) + A exp(B (x \N{MINUS SIGN} 92)). "
-        "A path that stays on its dashed prior has learnt little from the data."
+        "A path that stays on its dashed prior has learnt little from the data. The death rate at "
+        "age x is the sum of φ·exp(ψ(2\N{MINUS SIGN}x)), λ·exp(\N{MINUS SIGN}δ·log²(x/ε)) and "
+        "A·exp(B(x\N{MINUS SIGN}92))."
     )
     return Chart("Thiele's parameters", caption, panels, columns=3)
 
@@ -114,7 +115,7 @@ def _by_sex_and_year(
     if table not in result.tables:
         return [], 0
     rows, step = result.tables[table], result.inputs.grid.step
-    years = chosen_years(rows, step, years)
+    years = telling_years(result) if years is None else chosen_years(rows, step, years)
     panels = [
         Panel(f"{SEX_NAMES[sex].capitalize()}, {period_title(part, step)}", partial(draw, part))
         for (sex, _), part in rows[rows["year"].isin(years)].groupby(["sex", "year"])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from ._chart import percent
-from ._indicators import indicator
+from ._indicators import indicator, telling_years
 from ._style import SEX_NAMES
 from ._time import chosen_years, period_name, years_on_prior
 
@@ -112,8 +112,7 @@ def headlines(result: Reconstruction) -> Iterator[str]:
 def headline_table(result: Reconstruction) -> tuple[list[int], dict[str, list[Cell]]]:
     """Some years, and each measure's cells for them."""
     grid = result.inputs.grid
-    spanning = chosen_years(indicator(result, "total_fertility"), grid.step)
-    years = sorted({grid.first_year, *spanning, int(grid.years[-2])})
+    years = sorted({grid.first_year, *telling_years(result), int(grid.years[-2])})
     table = {}
     for name, (label, form) in _MEASURES.items():
         rows = indicator(result, name, *grid.sexes, "both")

@@ -117,7 +117,8 @@ def _with_estimates(result: Reconstruction, rows: pd.DataFrame) -> pd.DataFrame:
         people = drawable(result.tables["population"][column])
         people = people.reshape(-1, len(sexes), grid.groups)[before : before + 2, sexes]
         earlier, later = people.sum(axis=1) @ shares.T
-        return earlier + (position - before) * (later - earlier)
+        with np.errstate(invalid="ignore"):
+            return earlier ** (before + 1 - position) * later ** (position - before)
 
     return rows.assign(estimate=at_census("estimate"), prior=at_census("prior"))
 
@@ -131,15 +132,18 @@ def _draw_pyramid(axes: Axes, rows: pd.DataFrame, census: pd.DataFrame) -> None:
             for name in ("estimate", "lower", "upper", "prior")
         )
         label = SEX_NAMES[sex].capitalize()
-        axes.fill_betweenx(edges, estimate, color=colour, alpha=0.5, linewidth=0, label=label)
+        axes.fill_betweenx(edges, estimate, color=colour, alpha=0.3, linewidth=0, label=label)
+        axes.plot(estimate, edges, color=colour, linewidth=1.3, zorder=2.2)
         if np.isfinite(upper).any():
-            axes.fill_betweenx(edges, lower, upper, color=INK, alpha=0.25, linewidth=0)
-            axes.add_artist(key_patch("Interval", INK, 0.25))
+            axes.fill_betweenx(edges, lower, upper, color=INK, alpha=0.15, linewidth=0)
+            axes.add_artist(key_patch("Interval", INK, 0.15))
         draw_prior(axes, prior[::2], middle_ages(part), INK)
         counted = census[census["sex"] == sex]
         density = counted["count"] / (counted["age_end"] - counted["age_start"])
         draw_data(axes, side * density, middle_ages(counted), "Census")
-    widest = np.abs(axes.get_xlim()).max()
+    # A vast interval runs off the axes.
+    largest = np.nanmax([*np.abs(drawable(rows[["estimate", "prior"]])).ravel(), 1])
+    widest = min(np.abs(axes.get_xlim()).max(), 2 * largest)
     axes.set_xlim(-widest if rows["sex"].nunique() > 1 else 0, widest)
     axes.set(xlabel=_PER_AGE, ylabel="Age", ylim=(0, rows["age_end"].max()))
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))

@@ -67,13 +67,19 @@ def migration_surface_chart(result: Reconstruction) -> Chart:
     ]
     caption = (
         "Purple is net arrival and orange net departure. A streak that climbs one year of age each "
-        "year follows a cohort, and more often means a miscounted cohort than real migration."
+        "year follows a cohort, and may be a miscount and not real migration."
     )
+    if rows["upper"].notna().any() and not _excludes_zero(rows).any():
+        caption += " Here every interval includes zero, so no single feature is sure."
     return Chart("Net migration by age and year", caption, panels)
 
 
 def _yearly_migration(result: Reconstruction) -> pd.DataFrame:
     return scaled(result.tables["migration"], 100 / result.inputs.grid.step)
+
+
+def _excludes_zero(rows: pd.DataFrame) -> pd.Series:
+    return (rows["lower"] > 0) | (rows["upper"] < 0)
 
 
 def _draw_surface(result: Reconstruction, rows: pd.DataFrame, largest: float, axes: Axes) -> None:
@@ -87,16 +93,16 @@ def _draw_surface(result: Reconstruction, rows: pd.DataFrame, largest: float, ax
         vmax=largest,
         rasterized=True,
     )
-    clear = rows[(rows["lower"] > 0) | (rows["upper"] < 0)]
+    clear = rows[_excludes_zero(rows)]
     if len(clear):
         x, y = clear["year"] + grid.step / 2, clear["age_start"] + grid.step / 2
         size, label = min(1.1 * grid.step, 3), "Interval excludes zero"
         axes.plot(x, y, "o", color=INK, markersize=size, mew=0, label=label, rasterized=True)
     for start, end in years_on_prior(rows, grid.step):
         label = "Rests on the prior"
-        axes.axvspan(start, end, fill=False, hatch="//", edgecolor="#999999", lw=0, label=label)
+        axes.axvspan(start, end, fill=False, hatch="//", edgecolor="#b5b5b5", lw=0, label=label)
     axes.grid(False)
     axes.set(xlabel="Year", ylabel="Age")
-    bar = axes.figure.colorbar(mesh, ax=axes, label=_MIGRATION, fraction=0.14, pad=0.03)
+    bar = axes.figure.colorbar(mesh, ax=axes, label=_MIGRATION, fraction=0.2, pad=0.03)
     bar.ax.tick_params(labelsize="small")
     bar.ax.yaxis.set_major_formatter(lambda value, _: short_number(value))

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-SEX_COLOURS = {"female": "#d55e00", "male": "#0072b2", "both": "#007a5a"}
+SEX_COLOURS = {"female": "#d55e00", "male": "#0072b2", "both": "#009e73"}
 SEX_MARKERS = {"female": "o", "male": "^", "both": "s"}
 SEX_NAMES = {"female": "females", "male": "males", "both": "both sexes"}
 INK, GREY, SHADE = "#222222", "#6b6b6b", "#ececec"
@@ -36,7 +36,7 @@ def use_log_scale(axes: Axes) -> None:
     if not 0 < lowest < highest < np.inf:
         return
     axes.set_yscale("log", nonpositive="mask")
-    subs = (1, 2, 5) if highest / lowest < 100 else (1,)
+    subs = (1, 2, 5) if highest / lowest < 300 else (1,)
     axes.yaxis.set_major_locator(LogLocator(subs=subs, numticks=9))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(lambda value, _: short_number(value))
