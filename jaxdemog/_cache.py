@@ -6,21 +6,31 @@ from pathlib import Path
 import jax
 import platformdirs
 
+_TRACES = "jaxdemog-traces"
+
 
 def enable_cache() -> None:
     """Keep compiled programs in `JAX_COMPILATION_CACHE_DIR`, or else in the user's cache folder.
 
-    This changes JAX's settings for the whole process, so only commands call it. A folder that
-    cannot be written leaves the cache off.
+    This changes JAX's settings for the whole process, so the commands call it and the library
+    does not. A folder that cannot be written leaves the cache off.
     """
     folder = Path(jax.config.jax_compilation_cache_dir or _user_cache())
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        (folder / _TRACES).mkdir(parents=True, exist_ok=True)
     except OSError:
         return
     if os.access(folder, os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def traces_folder() -> Path | None:
+    """Where traced programs are kept, if `enable_cache` has set it up."""
+    folder = jax.config.jax_compilation_cache_dir
+    if folder and jax.config.jax_enable_compilation_cache and Path(folder, _TRACES).is_dir():
+        return Path(folder, _TRACES)
+    return None
 
 
 def _user_cache() -> Path:

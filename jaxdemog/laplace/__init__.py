@@ -13,6 +13,7 @@ from ._recursion import (
 )
 from ._search import Step
 from ._status import Status
+from ._transition import Sparsity
 
 __all__ = [
     "AbstractRows",
@@ -23,6 +24,7 @@ __all__ = [
     "Laplace",
     "Minimum",
     "Recursion",
+    "Sparsity",
     "StagedLatent",
     "StagedModel",
     "StateObservations",

@@ -1,25 +1,14 @@
 """A problem's few compiled programs, called from Python with NumPy vectors."""
 
-import functools
-from collections.abc import Hashable
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
 from .._arrays import Array
+from .._program import Program
 from ._hessian import Factor
 from ._problem import Expansion, Problem, Sensitivity
-
-
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def _run(method: str, static: Hashable, arrays: list[Array], *arguments: Any) -> Any:
-    structure, others = static  # type: ignore[misc]
-    leaves = [
-        other if array is None else array for array, other in zip(arrays, others, strict=True)
-    ]
-    return getattr(structure.unflatten(leaves), method)(*arguments)
 
 
 class Compiled:
@@ -31,12 +20,12 @@ class Compiled:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.hessian = problem.hessian
-        leaves, structure = jax.tree.flatten(problem)
-        self._arrays = [jax.device_put(leaf) if eqx.is_array(leaf) else None for leaf in leaves]
-        self._static = structure, tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+        self._programs: dict[str, Program] = {}
 
     def run(self, method: str, *arguments: Any) -> Any:
-        return _run(method, self._static, self._arrays, *arguments)
+        if method not in self._programs:
+            self._programs[method] = Program(getattr(Problem, method), self.problem)
+        return self._programs[method](*arguments)
 
     def value_and_gradient(self, u: Array, theta: Array) -> tuple[Array, Array]:
         # A wasted product costs less than compiling the model once more.

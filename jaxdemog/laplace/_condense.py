@@ -8,27 +8,34 @@ p). NN, pN and pp are the second derivatives of its cost plus the adjoint times 
     H = S_0' V_0 S_0 + sum over t of (P_t' (M_t S_t + G_t P_t / 2) + its transpose)
 """
 
-from typing import NamedTuple
+import operator
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ._transition import Transition
+
 _SEGMENTS = 3
 
 
 class Stages(NamedTuple):
-    """Derivatives for every step. A column is a state entry, or after those an input.
+    """Derivatives for every step.
 
     Attributes:
-        jacobian: [A E].
+        transition: A.
+        response: E.
         by_state: NN.
-        by_input: [pN pp].
+        mixed: pN.
+        by_input: pp.
     """
 
-    jacobian: Array
+    transition: Transition
+    response: Array
     by_state: Array
+    mixed: Array
     by_input: Array
 
 
@@ -39,45 +46,47 @@ def condense(stages: Stages, basis: np.ndarray | Array, first: Array) -> tuple[A
         S_0' V_0 S_0 on the initial latents; and the sum, without its transpose, with a row for
         each coefficient and a column for each initial latent and then each coefficient.
     """
-    value, coupling = _sweep_backward(stages)
-    return first.T @ value @ first, _sweep_forward(stages.jacobian, coupling, basis, first)
+    value, (mixed, by_input) = _sweep_backward(stages)
+    steps = stages.transition, stages.response, mixed, by_input
+    return first.T @ value @ first, _sweep_forward(steps, basis, first)
 
 
-def _sweep_backward(stages: Stages) -> tuple[Array, Array]:
-    """V_0, and [M G/2] for every step."""
-    size = stages.by_state.shape[-1]
+def _sweep_backward(stages: Stages) -> tuple[Array, tuple[Array, Array]]:
+    """V_0, and M and G for every step."""
 
-    def retreat(value: Array, stage: Stages) -> tuple[Array, Array]:
-        onward = value @ stage.jacobian
-        earlier = stage.by_state + stage.jacobian[:, :size].T @ onward[:, :size]
-        return earlier, stage.by_input + stage.jacobian[:, size:].T @ onward
+    def retreat(value: Array, stage: Stages) -> tuple[Array, tuple[Array, Array]]:
+        onward = stage.transition.multiply_transposed(value).T
+        earlier = stage.by_state + stage.transition.multiply_transposed(onward)
+        mixed = stage.mixed + stage.response.T @ onward
+        return earlier, (mixed, stage.by_input + stage.response.T @ value @ stage.response)
 
-    value, coupling = jax.lax.scan(retreat, jnp.zeros((size, size)), stages, reverse=True)
-    return value, coupling * np.where(np.arange(coupling.shape[-1]) < size, 1, 0.5)
+    return jax.lax.scan(retreat, jnp.zeros(stages.by_state.shape[1:]), stages, reverse=True)
 
 
 def _sweep_forward(
-    jacobian: Array, coupling: Array, basis: np.ndarray | Array, first: Array
+    steps: tuple[Transition, Array, Array, Array], basis: np.ndarray | Array, first: Array
 ) -> Array:
     size, initial = first.shape
-    channels, functions = coupling.shape[1], basis.shape[1]
+    coefficients = basis.shape[1] * steps[1].shape[-1]
 
-    def advance(sensitivity: Array, stage: tuple[Array, Array]) -> tuple[Array, Array]:
-        matrix, weights = stage
-        direct = (weights[:, None] * matrix[:, None, size:]).reshape(len(matrix), -1)
-        product = matrix[:, :size] @ sensitivity + jnp.pad(direct, ((0, 0), (initial, 0)))
-        sensitivity, row = jax.lax.split(product, (size, channels))
-        return sensitivity, row
+    def advance(sensitivity: Array, stage: tuple[Any, Array]) -> tuple[Array, Array]:
+        (transition, response, mixed, by_input), weights = stage
 
-    matrices = jnp.concatenate([jacobian, coupling], axis=1)
-    segments = _segments(basis)
-    sensitivity, total = first, jnp.zeros((functions * channels, initial + functions * channels))
-    lengths = [len(weights) for weights in segments]
-    for piece, weights in zip(jax.lax.split(matrices, lengths), segments, strict=True):
-        columns = initial + weights.shape[1] * channels
+        def times_inputs(matrix: Array) -> Array:
+            spread = (weights[:, None] * matrix[:, None]).reshape(len(matrix), -1)
+            return jnp.pad(spread, ((0, 0), (initial, 0)))
+
+        row = mixed @ sensitivity + times_inputs(by_input / 2)
+        return transition.multiply(sensitivity) + times_inputs(response), row
+
+    sensitivity, total, done = first, jnp.zeros((coefficients, initial + coefficients)), 0
+    for weights in _segments(basis):
+        columns = initial + weights.shape[1] * steps[1].shape[-1]
+        piece = jax.tree.map(operator.itemgetter(slice(done, done + len(weights))), steps)
         sensitivity = _pad_to(sensitivity, (size, columns))
         sensitivity, rows = jax.lax.scan(advance, sensitivity, (piece, weights))
         total += _pad_to(jnp.tensordot(weights.T, rows, 1).reshape(-1, columns), total.shape)
+        done += len(weights)
     return total
 
 

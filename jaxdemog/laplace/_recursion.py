@@ -2,7 +2,7 @@
 
     inputs = basis @ coefficients
     state[0] = start(initial)
-    state[t + 1] = step(state[t], inputs[t], exogenous[t])
+    state[t + 1] = step(state[t], rates(inputs[t], exogenous[t]))
 
 The latents have Gaussian priors, and each observation depends on a few states or a few inputs.
 Describing a model so gives both its joint density and the staged way to its Hessian.
@@ -20,6 +20,7 @@ import numpy as np
 from jax import Array
 
 from .._arrays import PyTree
+from ._transition import Sparsity
 
 
 class StagedLatent(NamedTuple):
@@ -107,7 +108,9 @@ class Recursion(NamedTuple):
     Attributes:
         basis: `[steps, basis functions]`. If it is a NumPy array, its zeros are put to use.
         start: Maps the initial latents to the first state, a vector.
-        step: Maps (state, inputs, exogenous) to the next state.
+        rates: Maps one step's (inputs, exogenous) to a pytree. It is computed for all steps at
+            once, so it should do all the work that does not need the state.
+        step: Maps (state, rates) to the next state.
         exogenous: Arrays with a leading axis of steps.
         initial_prior: Over the initial latents.
         coefficient_priors: Each over `[basis functions, some channels]`, in the channels' order.
@@ -115,11 +118,13 @@ class Recursion(NamedTuple):
         state_observations: The observations of the state.
         input_observations: The observations of the inputs, if there are any.
         offset: Terms that hold no latent, such as the hyperparameters' negative log prior.
+        sparsity: Of the step's Jacobian in the state, which makes the Hessian cheaper.
     """
 
     basis: np.ndarray | Array
     start: Callable[[Array], Array]
-    step: Callable[[Array, Array, PyTree], Array]
+    rates: Callable[[Array, PyTree], PyTree]
+    step: Callable[[Array, PyTree], Array]
     exogenous: PyTree
     initial_prior: Gaussian
     coefficient_priors: Sequence[Gaussian]
@@ -127,20 +132,19 @@ class Recursion(NamedTuple):
     state_observations: StateObservations
     input_observations: Sequence[InputObservations] = ()
     offset: Array | float = 0.0
+    sparsity: Sparsity | None = None
 
     @property
     def priors(self) -> tuple[Gaussian, ...]:
         return self.initial_prior, *self.coefficient_priors, *self.shared_priors
 
-    def run(self, latent: StagedLatent) -> tuple[Array, Array]:
-        """The inputs `[steps, channels]` and the states `[steps + 1, state]`."""
-
-        def advance(state: Array, stage: tuple[Array, PyTree]) -> tuple[Array, Array]:
-            return self.step(state, *stage), state
-
+    def run(self, latent: StagedLatent) -> tuple[Array, PyTree, Array]:
+        """The inputs `[steps, channels]`, the rates, and the states `[steps + 1, state]`."""
         inputs = jnp.matmul(self.basis, latent.coefficients)
-        last, states = jax.lax.scan(advance, self.start(latent.initial), (inputs, self.exogenous))
-        return inputs, jnp.concatenate([states, last[None]])
+        rates = jax.vmap(self.rates)(inputs, self.exogenous)
+        first = self.start(latent.initial)
+        _, later = jax.lax.scan(lambda state, now: 2 * (self.step(state, now),), first, rates)
+        return inputs, rates, jnp.concatenate([first[None], later])
 
     def readings(
         self, latent: StagedLatent, inputs: Array, states: Array
@@ -152,7 +156,7 @@ class Recursion(NamedTuple):
         ]
 
     def neg_log_joint(self, latent: StagedLatent) -> Array:
-        inputs, states = self.run(latent)
+        inputs, _, states = self.run(latent)
         blocks = [
             latent.initial,
             *_split(latent.coefficients, self.coefficient_priors),

@@ -1,5 +1,6 @@
 """The staged way to the Hessian: differentiate one step at a time, and multiply the rest."""
 
+import functools
 from collections.abc import Callable
 from typing import ClassVar
 
@@ -12,6 +13,7 @@ from ._condense import Stages, condense
 from ._dense import AbstractWholeHessian
 from ._hessian import Joint
 from ._recursion import AbstractRows, InputObservations, Recursion, StagedLatent, spans
+from ._transition import Transition
 
 
 class StagedHessian(AbstractWholeHessian):
@@ -24,8 +26,8 @@ class StagedHessian(AbstractWholeHessian):
     def assemble(self, model: Joint, u: Array, theta: Array, exact: Array | bool) -> Array:
         latent, hyper, data = model.arguments(u, theta)
         recursion = self.describe(hyper, data)
-        inputs, states = recursion.run(latent)
-        stages, adjoint = _differentiate_steps(recursion, inputs, states, exact)
+        inputs, rates, states = recursion.run(latent)
+        stages, adjoint = _differentiate_steps(recursion, inputs, rates, states, exact)
 
         first = jax.jacfwd(recursion.start)(latent.initial)
         initial, lower = condense(stages, recursion.basis, first)
@@ -45,54 +47,66 @@ class StagedHessian(AbstractWholeHessian):
 
 
 def _differentiate_steps(
-    recursion: Recursion, inputs: Array, states: Array, exact: Array | bool
+    recursion: Recursion, inputs: Array, rates: PyTree, states: Array, exact: Array | bool
 ) -> tuple[Stages, Array]:
     """The derivatives of every step with its observations, and the adjoint of the first state."""
     observed = recursion.state_observations
-    events, rows, size = observed.design.shape
+    events, rows, _ = observed.design.shape
     slopes, curvatures = _differentiate_rows(observed.rows, observed.read(states), exact)
 
-    steps = (states[:-1], inputs, recursion.exogenous)
-    transition = jax.vmap(jax.jacfwd(recursion.step))(*steps)
+    def differentiate(state: Array, rates: PyTree) -> Transition:
+        return Transition.of(lambda state: recursion.step(state, rates), state, recursion.sparsity)
+
+    def retreat(later: Array, stage: tuple[Array, Transition]) -> tuple[Array, Array]:
+        return stage[0] + stage[1].multiply_transposed(later[:, None])[:, 0], later
+
+    transition = jax.vmap(differentiate)(states[:-1], rates)
     pulls = jnp.einsum("erd,ers->esd", observed.design, slopes.reshape(events, rows, 2))
     forcing = jnp.zeros_like(states).at[observed.steps[:, None] + jnp.arange(2)].add(pulls)
-    adjoint, later_adjoints = jax.lax.scan(
-        lambda later, stage: (stage[0] + later @ stage[1], later),
-        forcing[-1],
-        (forcing[:-1], transition),
-        reverse=True,
+    adjoint, later = jax.lax.scan(retreat, forcing[-1], (forcing[:-1], transition), reverse=True)
+    response, *curvature = jax.vmap(functools.partial(_differentiate_step, recursion))(
+        states[:-1], inputs, recursion.exogenous, later
     )
-    response, by_state, by_input = jax.vmap(
-        lambda *stage: _differentiate_step(recursion.step, *stage)
-    )(*steps, later_adjoints)
-    jacobian = jnp.concatenate([transition, response], axis=-1)
 
-    # What a row reads after the step depends on the state and inputs through the step's Jacobian.
-    before = jnp.pad(observed.design, ((0, 0), (0, 0), (0, inputs.shape[1])))
-    reads = jnp.stack([before, observed.design @ jacobian[observed.steps]], axis=2)
-    weighted = (curvatures.reshape(events, rows, 2, 2, 1) * reads[:, :, None]).sum(axis=3)
-    curvature = jnp.einsum("ersi,ersj->eij", reads, weighted)
-    by_state = by_state.at[observed.steps].add(curvature[:, :size, :size])
-    by_input = by_input.at[observed.steps].add(curvature[:, size:])
-    return Stages(jacobian, by_state, by_input), adjoint
+    at_events = jax.tree.map(lambda each: each[observed.steps], (transition, response))
+    observing = jax.vmap(_observation_curvature)(
+        observed.design, curvatures.reshape(events, rows, 2, 2), *at_events
+    )
+    curvature = [a.at[observed.steps].add(b) for a, b in zip(curvature, observing, strict=True)]
+    return Stages(transition, response, *curvature), adjoint
+
+
+def _observation_curvature(
+    design: Array, curvatures: Array, transition: Transition, response: Array
+) -> tuple[Array, Array, Array]:
+    """NN, pN and pp of one event, whose rows read the state before the step and after it."""
+    before = design.T
+    after, by_inputs = transition.multiply_transposed(before), (design @ response).T
+    (first, cross), (_, second) = curvatures.transpose(1, 2, 0)
+    pull_before, pull_after = before * first + after * cross, before * cross + after * second
+    by_state = before @ pull_before.T + after @ pull_after.T
+    return by_state, by_inputs @ pull_after.T, (by_inputs * second) @ by_inputs.T
 
 
 def _differentiate_step(
-    step: Callable[..., Array], state: Array, inputs: Array, exogenous: PyTree, adjoint: Array
-) -> tuple[Array, Array, Array]:
-    """E, NN and [pN pp] of one step.
+    recursion: Recursion, state: Array, inputs: Array, exogenous: PyTree, adjoint: Array
+) -> tuple[Array, Array, Array, Array]:
+    """E, NN, pN and pp of one step.
 
     States and inputs are perturbed apart, so that a step that is linear in the state costs
     nothing for NN.
     """
 
+    def step(state: Array, inputs: Array) -> Array:
+        return recursion.step(state, recursion.rates(inputs, exogenous))
+
     def advance(state: Array, inputs: Array) -> tuple[Array, Array, Array]:
-        following, pull_back = jax.vjp(lambda *both: step(*both, exogenous), state, inputs)
+        following, pull_back = jax.vjp(step, state, inputs)
         return following, *pull_back(adjoint)
 
     by_state = jax.jacfwd(lambda state: advance(state, inputs)[1])(state)
     response, mixed, by_input = jax.jacfwd(advance, argnums=1)(state, inputs)
-    return response, by_state, jnp.concatenate([mixed, by_input]).T
+    return response, by_state, mixed.T, by_input
 
 
 def _differentiate_rows(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import PyTree
+from .._program import Program
 from ..laplace import Fit
 from ._labels import Part, Scale, parts
 from .inputs import Inputs
@@ -88,7 +89,7 @@ def _with_values(labels: pd.DataFrame, values: Mapping[str, np.ndarray]) -> pd.D
 
 
 def _estimates(model: AbstractModel, latent: PyTree, hyper: PyTree) -> dict[str, np.ndarray]:
-    return jax.device_get(eqx.filter_jit(model.estimates)(latent, hyper))
+    return jax.device_get(Program(AbstractModel.estimates, model)(latent, hyper))
 
 
 @eqx.filter_jit

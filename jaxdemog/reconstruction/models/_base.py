@@ -12,7 +12,7 @@ from jax import Array
 
 from ..._arrays import PyTree
 from ...demography import project, project_step, total_fertility
-from ...laplace import Recursion, StagedLatent
+from ...laplace import Recursion, Sparsity, StagedLatent
 from ..inputs import Grid, Inputs
 from ._census import Censuses, census_slots
 from ._hyperparameters import Hyper, HyperPriors, hyperparameters
@@ -79,9 +79,9 @@ class AbstractModel(eqx.Module):
     def start(self, initial: Array) -> Array:
         return self.base_population.ravel() * jnp.exp(initial)
 
-    def step(self, state: Array, inputs: Array, exogenous: PyTree) -> Array:
+    def step(self, state: Array, rates: Rates) -> Array:
         population = state.reshape(self.base_population.shape)
-        return project_step(population, *self.rates(inputs, exogenous), step=self.grid.step).ravel()
+        return project_step(population, *rates, step=self.grid.step).ravel()
 
     def estimates(self, latent: StagedLatent, hyper: Hyper) -> Estimates:
         """Everything that is reported, as a function for the delta method."""
@@ -108,6 +108,11 @@ class AbstractModel(eqx.Module):
             "residuals": residuals,
             **self.mortality_estimates(latent, inputs, rates),
         }
+
+    @property
+    def _leslie(self) -> Sparsity:
+        """A group comes from itself and the one below, except the first, which is born."""
+        return Sparsity(2, tuple(range(0, self.base_population.size, self.grid.groups)))
 
     def _at_all_ages(self, fertility: Array) -> Array:
         fertile = self.grid.fertile

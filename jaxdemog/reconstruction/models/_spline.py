@@ -86,6 +86,7 @@ class SplineModel(AbstractModel):
         return Recursion(
             basis=uniform_basis(grid.periods, grid.time_bases).dense(),
             start=self.start,
+            rates=self.rates,
             step=self.step,
             exogenous=self.exogenous,
             initial_prior=Independent(len(base_precision), base_precision),
@@ -99,6 +100,7 @@ class SplineModel(AbstractModel):
             state_observations=self.censuses.observe(by_sex(hyper, "log_tau2_census")),
             input_observations=self._death_observations(hyper),
             offset=-self.hyperpriors.log_density(hyper),
+            sparsity=self._leslie,
         )
 
     def rates(self, inputs: Array, exogenous: _PriorRates) -> Rates:

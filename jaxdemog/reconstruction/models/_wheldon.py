@@ -51,6 +51,7 @@ class WheldonModel(AbstractModel):
         return Recursion(
             basis=np.eye(periods),
             start=self.start,
+            rates=self.rates,
             step=self.step,
             exogenous=self.exogenous,
             initial_prior=Independent(self.base_population.size, jnp.exp(log_precision)),
@@ -61,6 +62,7 @@ class WheldonModel(AbstractModel):
             shared_priors=[],
             state_observations=self.censuses.observe(jnp.full(len(self.grid.sexes), log_precision)),
             offset=-self.hyperpriors.log_density(hyper),
+            sparsity=self._leslie,
         )
 
     def rates(self, inputs: Array, exogenous: _PriorRates) -> Rates:

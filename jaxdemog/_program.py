@@ -1,0 +1,137 @@
+"""Compiling whole programs quickly, and not tracing them again in the next run.
+
+JAX's own cache saves the compilation but not the tracing, which takes as long as a fit. So once
+`enable_cache` has been called, a program that is made of this package's code alone is also stored
+as StableHLO, under a digest of that code. Data are arguments, and are never stored.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import re
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jaxlib
+import numpy as np
+
+from ._arrays import PyTree
+from ._cache import traces_folder
+
+
+class Program:
+    """`function(bound, *arguments)` under `jit`, to be called from Python.
+
+    The arrays in `bound` move to the device once. Its other leaves are static, so programs whose
+    `bound` differ only in the values of their arrays share one compilation.
+    """
+
+    def __init__(self, function: Callable[..., Any], bound: PyTree) -> None:
+        leaves, structure = jax.tree.flatten(bound)
+        self._arrays = [jax.device_put(leaf) for leaf in leaves if eqx.is_array(leaf)]
+        others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+        self._code = _Code(function, structure, others, tuple(map(type, others)))
+        self._compiled: dict[Any, Callable[..., Any]] = {}
+
+    def __call__(self, *arguments: PyTree) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        key = structure, tuple(map(np.shape, leaves))
+        if key not in self._compiled:
+            shapes = tuple((np.shape(a), np.result_type(a)) for a in (*self._arrays, *leaves))
+            self._compiled[key] = _compile(self._code, structure, shapes)
+        return self._compiled[key](*self._arrays, *leaves)
+
+
+class _Code(NamedTuple):
+    """All of a program but its arrays. `kinds` tells 1 from True, which compare equal."""
+
+    function: Callable[..., Any]
+    structure: Any
+    others: tuple[Any, ...]
+    kinds: tuple[type, ...]
+
+
+@functools.lru_cache(maxsize=128)
+def _compile(code: _Code, arguments: Any, shapes: tuple[Any, ...]) -> Callable[..., Any]:
+    def run(*arrays: Any) -> Any:
+        remaining = iter(arrays)
+        bound = [next(remaining) if other is None else other for other in code.others]
+        return code.function(code.structure.unflatten(bound), *arguments.unflatten(remaining))
+
+    folder = traces_folder()
+    if folder is not None and _is_ours(code):
+        description = re.sub(r" at 0x\w+", "", repr((code, arguments, shapes)))
+        name = hashlib.sha256(_source_digest() + description.encode()).hexdigest()
+        run = _stored(folder / name, run, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
+    return jax.jit(run, compiler_options=_compiler_options())
+
+
+def _stored(path: Path, run: Callable[..., Any], shapes: list[Any]) -> Callable[..., Any]:
+    """`run` from the file if that is sound, and otherwise traced and written there."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        content = b""
+    if hashlib.sha256(content[32:]).digest() != content[:32]:
+        traced = _trace(run, shapes)
+        content = hashlib.sha256(traced).digest() + traced
+        draft = path.with_suffix(f".{os.getpid()}")
+        with contextlib.suppress(OSError):  # A full disk should only make the next run slower.
+            draft.write_bytes(content)
+            draft.replace(path)
+    serialised, outputs = pickle.loads(content[32:])
+    exported = jax.export.deserialize(serialised)
+    return lambda *arrays: outputs.unflatten(exported.call(*arrays))
+
+
+def _trace(run: Callable[..., Any], shapes: list[Any]) -> bytes:
+    outputs = []
+
+    def flat(*arrays: Any) -> list[Any]:
+        leaves, structure = jax.tree.flatten(run(*arrays))
+        outputs.append(structure)
+        return leaves
+
+    return pickle.dumps((jax.export.export(jax.jit(flat))(*shapes).serialize(), outputs[0]))
+
+
+def _is_ours(code: _Code) -> bool:
+    """Whether the digest of our source covers everything that the program could run."""
+
+    def plain(thing: Any) -> bool:
+        if isinstance(thing, types.FunctionType | type):
+            home = thing.__module__.partition(".")[0]
+            return home in ("jaxdemog", "builtins", "equinox") and "<" not in thing.__qualname__
+        return isinstance(thing, str | int | None)
+
+    def nodes_plain(structure: Any) -> bool:
+        kind, _ = structure.node_data() or (None, None)
+        return plain(kind) and all(map(nodes_plain, structure.children()))
+
+    return all(map(plain, (code.function, *code.others))) and nodes_plain(code.structure)
+
+
+@functools.cache
+def _source_digest() -> bytes:
+    versions = jax.__version__, jaxlib.__version__, eqx.__version__, np.__version__
+    digest = hashlib.sha256(repr((versions, jax.default_backend())).encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """XLA's older kernel emitters, while it has them: they compile twice as fast, and run as fast."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
