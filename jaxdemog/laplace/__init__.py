@@ -1,8 +1,11 @@
 """The Laplace approximation for any JAX function. This package knows no demography."""
 
+from ._checks import ConsistencyCheck, ImportanceCheck
+from ._course import Step
 from ._fit import Derived, Fit, FitError, Uncertainty
 from ._laplace import Laplace
 from ._newton import Minimum, newton
+from ._profile import Profile
 from ._recursion import (
     AbstractRows,
     InputObservations,
@@ -11,18 +14,20 @@ from ._recursion import (
     StagedModel,
     StateObservations,
 )
-from ._search import Step
 from ._status import Status
 from ._transition import Sparsity
 
 __all__ = [
     "AbstractRows",
+    "ConsistencyCheck",
     "Derived",
     "Fit",
     "FitError",
+    "ImportanceCheck",
     "InputObservations",
     "Laplace",
     "Minimum",
+    "Profile",
     "Recursion",
     "Sparsity",
     "StagedLatent",

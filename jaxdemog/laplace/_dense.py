@@ -1,14 +1,18 @@
 """Hessians stored whole, and the plain way to them."""
 
 from collections.abc import Callable
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ._cholesky import invert
 from ._hessian import AbstractHessian, Factor, Joint
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class AbstractWholeHessian(AbstractHessian):
@@ -30,31 +34,34 @@ class AbstractWholeHessian(AbstractHessian):
     def square_root(self, factor: Factor) -> Callable[[Array], Array]:
         return jax.tree_util.Partial(jnp.matmul, jnp.linalg.cholesky(factor.inverse))
 
+    def to_scipy(self, matrix: Array) -> "csr_array":
+        from scipy import sparse
+
+        return sparse.csr_array(np.asarray(matrix))
+
 
 class DenseHessian(AbstractWholeHessian):
-    """One Hessian-vector product for each latent. Any model, up to a few thousand latents.
-
-    Attributes:
-        chunk: How many products to take at once. Memory grows with it.
-    """
+    """One Hessian-vector product for each latent. Any model, up to a few thousand latents."""
 
     name: ClassVar[str] = "dense"
-    chunk: int = 64
 
     def assemble(self, model: Joint, u: Array, theta: Array, exact: Array | bool) -> Array:
         del exact
-        size = len(u)
-        if size == 0:
+        if len(u) == 0:
             return jnp.zeros((0, 0))
 
-        # Recomputing a chunk in the pullback saves holding every intermediate n times.
-        @jax.checkpoint
-        @jax.vmap
-        def rows(position: Array) -> Array:
-            unit = jax.nn.one_hot(position, size, dtype=u.dtype)
+        def row(position: Array) -> Array:
+            unit = jax.nn.one_hot(position, len(u), dtype=u.dtype)
             return jax.jvp(lambda u: jax.grad(model.joint)(u, theta), (u,), (unit,))[1]
 
-        # Equal chunks, the last one padded, compile once.
-        chunks = -(-size // self.chunk)
-        positions = jnp.arange(chunks * -(-size // chunks)).reshape(chunks, -1)
-        return jax.lax.map(rows, positions).reshape(-1, size)[:size]
+        return map_in_chunks(row, len(u), chunk=64)
+
+
+def map_in_chunks(row: Callable[[Array], Array], count: int, *, chunk: int) -> Array:
+    """Rows 0 to `count` - 1, with the memory of `chunk` rows at a time, in the pullback too."""
+    chunks = -(-count // chunk)
+    if chunks == 1:
+        return jax.vmap(row)(jnp.arange(count))
+    # Equal chunks, the last one padded, compile once.
+    positions = jnp.arange(chunks * -(-count // chunks)).reshape(chunks, -1)
+    return jax.lax.map(jax.checkpoint(jax.vmap(row)), positions).reshape(positions.size, -1)[:count]

@@ -11,6 +11,7 @@ import dataclasses
 
 import numpy as np
 
+from ._automatic import check_pattern
 from ._compiled import Compiled
 from ._mode import find_mode
 from ._objective import laplace_value
@@ -56,15 +57,14 @@ class Marginal:
         )
         return self._evaluate(theta, predicted if moved < stayed else origin.u, origin.expansion)
 
-    def hessian(self, at: Point, free: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
+    def hessian(self, at: Point, free: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """The symmetrised Jacobian of the gradient, by forward differences: one evaluation a row.
 
         Args:
             at: A valid point.
-            free: Which hyperparameters to differentiate. The result has only their rows and columns.
-            steps: Signed steps, by default `difference_steps(at)`.
+            free: Which hyperparameters to differentiate. The result is over those alone.
+            steps: Signed steps.
         """
-        steps = difference_steps(at) if steps is None else steps
         rows = np.zeros((len(free), len(free)))
         for index in np.flatnonzero(free):
             theta = at.theta.copy()
@@ -75,6 +75,9 @@ class Marginal:
     def _evaluate(self, theta: np.ndarray, u: np.ndarray, nearby: Expansion | None) -> Point:
         mode = find_mode(self.compiled, u, theta, nearby, exact=self.exact)
         u, expansion = mode.descent.point, mode.expansion
+        covered = expansion.factor.covered is None or bool(expansion.factor.covered)
+        if mode.stationary and not covered:
+            check_pattern(self.compiled.problem, u, theta)
         sensitivity = self.compiled.sensitivity(u, theta, expansion.factor)
         assert expansion.pullback is not None
         by_latent, by_hyper = expansion.pullback
@@ -85,7 +88,7 @@ class Marginal:
         log_determinant = float(expansion.factor.log_determinant)
         objective = laplace_value(float(mode.descent.value), log_determinant, len(u))
         status = mode.status
-        if mode.found and not np.isfinite([objective, *gradient]).all():
+        if mode.found and not (covered and np.isfinite([objective, *gradient]).all()):
             status = Status.NOT_FINITE
         if status is not Status.CONVERGED:
             objective, gradient = np.nan, np.full_like(theta, np.nan)

@@ -20,7 +20,6 @@ from ._status import Status
 
 _TOLERANCE = 1e-10
 _MAX_FACTORISATIONS = 60
-_PRODUCTS_PER_FACTOR = 100
 _PRODUCTS_PER_STEP = 40
 _COST_OF_NEGATIVE_CURVATURE = 20
 
@@ -129,7 +128,7 @@ def _descend(
         )
         return xp.where(budget > 0, step, xp.nan), budget - cost
 
-    budget = xp.where(usable, _PRODUCTS_PER_FACTOR, 0)
+    budget = xp.where(usable, problem.hessian.products_per_factor, 0)
     return newton(
         lambda u: problem.value_and_gradient(u, theta),
         direction,

@@ -5,14 +5,15 @@ condition, and that of the log determinant from the inverse of the Hessian.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._arrays import PyTree
+from .._arrays import PyTree, is_traced
 from ._hessian import AbstractHessian, Factor
 from ._mode import find_mode
 from ._problem import Problem
@@ -23,42 +24,72 @@ def laplace_value(joint: Any, log_determinant: Any, latents: int) -> Any:
     return joint + (log_determinant - latents * math.log(2 * math.pi)) / 2
 
 
+class Ending(NamedTuple):
+    """Where the inner solve ended, and whether the Hessian there lay outside its pattern."""
+
+    u: Array
+    missed: Array
+
+
 @eqx.filter_jit
-def objective(problem: Problem, start: Array, theta: Array) -> Array:
+def objective(problem: Problem, start: Array, theta: Array) -> tuple[Array, Ending]:
     """NaN, with NaN derivatives, where the inner solve fails."""
-    u, poison = _mode(problem, start, theta)
+    u, factor, poison, ending = _mode(problem, start, theta)
+    if len(u) == 0:
+        return problem.joint(u, theta), ending
     matrix = problem.hessian.assemble(problem, u, theta, True)
-    log_determinant = _log_determinant(matrix, problem.hessian)
-    return poison * laplace_value(problem.joint(u, theta), log_determinant, len(u))
+    log_determinant = _log_determinant(matrix, problem.hessian, factor)
+    log_determinant += problem.profiled_term(u, theta, factor)
+    return poison * laplace_value(problem.joint(u, theta), log_determinant, len(u)), ending
 
 
 @eqx.filter_jit
-def mode(problem: Problem, start: Array, theta: Array) -> Array:
+def mode(problem: Problem, start: Array, theta: Array) -> tuple[Array, Ending]:
     """NaN, with NaN derivatives, where the inner solve fails."""
-    u, poison = _mode(problem, start, theta)
-    return poison * u
+    u, _, poison, ending = _mode(problem, start, theta)
+    return poison * u, ending
 
 
-def _mode(problem: Problem, start: Array, theta: Array) -> tuple[Array, Array]:
-    """The mode, and a multiplier that is 1 if it was found and NaN if not."""
+@eqx.filter_jit
+def solve(problem: Problem, u: Array, theta: Array, right: Array) -> tuple[Array, Ending]:
+    """H^-1 times a vector, at a mode u."""
+    factor = problem.expand(u, theta, jnp.array(True), jnp.array(True)).factor
+    poison = jnp.where(_missed(factor), jnp.nan, 1.0)
+    return poison * problem.solve(factor, right), Ending(u, _missed(factor))
+
+
+def without_gradient(tree: PyTree) -> PyTree:
+    """Outside `jit` and `vmap`, this also gives back the values that `grad` is tracing."""
+    return jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if is_traced(leaf) else leaf, tree)
+
+
+def _mode(problem: Problem, start: Array, theta: Array) -> tuple[Array, Any, Array, Ending]:
+    """The mode, its factor, a multiplier that is 1 if it was found and NaN if not, and the end."""
     if len(start) == 0:
-        return start, jnp.ones(())
-    arrays, others = eqx.partition((problem, start, theta), eqx.is_array)
-    found = find_mode(*eqx.combine(jax.lax.stop_gradient(arrays), others))
-    u = _implicit((problem, theta), found.descent.point, found.expansion.factor)
-    return u, jnp.where(found.found, 1.0, jnp.nan)
+        return start, None, jnp.ones(()), Ending(start, jnp.array(False))
+    found = find_mode(*without_gradient((problem, start, theta)))
+    point, factor = found.descent.point, found.expansion.factor
+    solve = jax.tree_util.Partial(type(problem.hessian).solve, problem.hessian, factor)
+    missed = found.stationary & _missed(factor)
+    poison = jnp.where(found.found & ~missed, 1.0, jnp.nan)
+    return implicit((problem, theta), point, solve), factor, poison, Ending(point, missed)
+
+
+def _missed(factor: Factor) -> Array:
+    return jnp.array(False) if factor.covered is None else ~factor.covered
 
 
 @eqx.filter_custom_jvp
-def _implicit(arguments: tuple[Problem, Array], u: Array, factor: Factor) -> Array:
-    del arguments, factor
+def implicit(arguments: tuple[Problem, Array], u: Array, solve: Callable[[Array], Array]) -> Array:
+    """The mode u, with its derivative in (problem, theta). `solve` multiplies by H^-1."""
+    del arguments, solve
     return u
 
 
-@_implicit.def_jvp
+@implicit.def_jvp
 def _implicit_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    (problem, theta), _, factor = primals
-    u = _implicit(*primals)
+    (problem, theta), _, solve = primals
+    u = implicit(*primals)
     _, pull = eqx.filter_jvp(
         lambda arguments: arguments[0].value_and_gradient(u, arguments[1])[1],
         primals[:1],
@@ -67,25 +98,33 @@ def _implicit_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[
     shift = jax.lax.custom_linear_solve(
         lambda vector: problem.hessian_product(u, theta, vector),
         jnp.zeros_like(u) if pull is None else -pull,
-        lambda _, right: problem.solve(factor, right),
+        lambda _, right: solve(right),
         symmetric=True,
     )
     return u, shift
 
 
 @eqx.filter_custom_jvp
-def _log_determinant(matrix: PyTree, way: AbstractHessian) -> Array:
-    return way.factor(matrix).log_determinant
+def _log_determinant(matrix: Array, way: AbstractHessian, factor: Factor) -> Array:
+    """As a function of the matrix, which the inner solve has factored already."""
+    del matrix, way
+    return factor.log_determinant
 
 
 @_log_determinant.def_jvp
 def _log_determinant_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
-    matrix, way = primals
-    factor = way.factor(matrix)
-    terms = jax.tree.map(
-        lambda change, inverse: None if change is None else jnp.sum(inverse * change),
-        tangents[0],
-        factor.inverse,
-        is_leaf=lambda leaf: leaf is None,
-    )
-    return factor.log_determinant, sum(jax.tree.leaves(terms), jnp.zeros(()))
+    change = jnp.zeros(()) if tangents[0] is None else jnp.sum(_inverse(*primals) * tangents[0])
+    return _log_determinant(*primals), change
+
+
+@eqx.filter_custom_jvp
+def _inverse(matrix: Array, way: AbstractHessian, factor: Factor) -> Array:
+    del matrix, way
+    return factor.inverse
+
+
+@_inverse.def_jvp
+def _inverse_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+    matrix, way, _ = primals
+    change = jnp.zeros_like(matrix) if tangents[0] is None else tangents[0]
+    return jax.jvp(lambda matrix: way.factor(matrix).inverse, (matrix,), (change,))

@@ -1,7 +1,9 @@
 """A model and its data, as functions of two flat vectors: latents u and hyperparameters theta."""
 
+import dataclasses
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -9,8 +11,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._arrays import PyTree
+from .._errors import InputError
+from ._cholesky import invert
+from ._data import unpack
 from ._hessian import AbstractHessian, Factor
 from ._layout import Layout
+
+Way = Literal["auto", "dense", "sparse", "staged"]
 
 _LEAST_DAMPING = 1e-4
 _MOST_DAMPING = 1e8
@@ -47,7 +54,12 @@ class Sensitivity(NamedTuple):
 
 
 class Problem(eqx.Module):
-    """Every method is pure and traceable."""
+    """Every method is pure and traceable.
+
+    Attributes:
+        request: The way to the Hessian that the user asked for.
+        profiled: The positions of latents that are optimised but not integrated, if any.
+    """
 
     neg_log_joint: Callable[[PyTree, PyTree, PyTree], Array]
     prior_normaliser: Callable[[PyTree, PyTree], Array] | None
@@ -55,14 +67,25 @@ class Problem(eqx.Module):
     data: PyTree
     latent_layout: Layout = eqx.field(static=True)
     hyper_layout: Layout = eqx.field(static=True)
+    request: Way = eqx.field(static=True, default="auto")
+    profiled: Array | None = None
+
+    @property
+    def inputs(self) -> PyTree:
+        """All that the joint depends on beside u and theta. The function may hold arrays too."""
+        return self.neg_log_joint, self.data
+
+    def with_inputs(self, inputs: PyTree) -> Self:
+        return dataclasses.replace(self, neg_log_joint=inputs[0], data=inputs[1])
 
     def arguments(self, u: Array, theta: Array) -> tuple[PyTree, PyTree, PyTree]:
-        return self.latent_layout.unflatten(u), self.hyper_layout.unflatten(theta), self.data
+        latent, hyper = self.latent_layout.unflatten(u), self.hyper_layout.unflatten(theta)
+        return latent, hyper, unpack(self.data)
 
     def joint(self, u: Array, theta: Array) -> Array:
         value = jnp.asarray(self.neg_log_joint(*self.arguments(u, theta)))
         if value.shape != ():
-            raise ValueError(
+            raise InputError(
                 f"The joint density must return one number, not an array of shape {value.shape}. "
                 "Sum its terms."
             )
@@ -103,7 +126,26 @@ class Problem(eqx.Module):
             lambda _: (jnp.full_like(u, jnp.nan), jnp.full_like(theta, jnp.nan)),
             factor.inverse,
         )
+        if self.profiled is not None:
+            term, slopes = jax.value_and_grad(self.profiled_term, (0, 1))(u, theta, factor)
+            factor = factor._replace(log_determinant=factor.log_determinant + term)
+            by_latent, by_hyper = by_latent + slopes[0], by_hyper + slopes[1]
         return Expansion(factor, damping, (by_latent / 2, by_hyper / 2))
+
+    def profiled_term(self, u: Array, theta: Array, factor: Factor) -> Array:
+        """What to add to log det H so that the profiled latents p are not integrated.
+
+        The determinant of H without their rows and columns is det H times det (H^-1)[p, p].
+        """
+        if self.profiled is None:
+            return jnp.zeros(())
+        columns = jax.lax.custom_linear_solve(
+            jax.vmap(lambda vector: self.hessian_product(u, theta, vector), 1, 1),
+            jax.nn.one_hot(self.profiled, len(u), dtype=u.dtype, axis=0),
+            lambda _, right: self.solve(factor, right),
+            symmetric=True,
+        )
+        return invert(columns[self.profiled])[0] + len(self.profiled) * math.log(2 * math.pi)
 
     def sensitivity(self, u: Array, theta: Array, factor: Factor) -> Sensitivity:
         def gradients(theta: Array) -> tuple[tuple[Array, Array], Array]:
@@ -117,7 +159,7 @@ class Problem(eqx.Module):
     def _normaliser(self, theta: Array) -> Array:
         if self.prior_normaliser is None:
             return jnp.zeros(())
-        return self.prior_normaliser(self.hyper_layout.unflatten(theta), self.data)
+        return self.prior_normaliser(self.hyper_layout.unflatten(theta), unpack(self.data))
 
     def _factor(self, matrix: PyTree) -> Expansion:
         """Raise the damping from zero, tenfold at a time, until the matrix is positive definite."""
@@ -132,4 +174,5 @@ class Problem(eqx.Module):
         shapes = jax.eval_shape(self.hessian.factor, matrix)
         blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
         untried = Expansion(blank._replace(log_determinant=jnp.array(jnp.nan)), jnp.array(-1.0))
-        return jax.lax.while_loop(failed, attempt, untried)
+        factor, damping, _ = jax.lax.while_loop(failed, attempt, untried)
+        return Expansion(factor._replace(covered=self.hessian.covers(matrix)), damping)

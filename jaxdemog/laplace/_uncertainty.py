@@ -11,19 +11,24 @@ and C C' = V. Draws, variances and the delta method all follow from that.
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, PyTree
 from ._compiled import Compiled
-from ._marginal import Point
+from ._constraints import Bounds
+from ._marginal import Marginal, Point, difference_steps
+from ._problem import Problem
+from ._survey import Survey, Surveyor, ridge_members, working_units
 
-FlatFunction = Callable[[Array, Array], Array]
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
-_CHUNK = 128
+# A log precision with a standard error of 100 could be anything.
+_LEAST_CURVATURE = 1e-4
+_RIDGE = 1e-6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,16 +39,26 @@ class Posterior:
         hyper_root: C, with a column for each hyperparameter that is treated as uncertain.
     """
 
-    compiled: Compiled
+    marginal: Marginal
     point: Point
+    bounds: Bounds
     hyper_root: np.ndarray
+
+    @property
+    def compiled(self) -> Compiled:
+        return self.marginal.compiled
+
+    @property
+    def problem(self) -> Problem:
+        return self.compiled.problem
 
     @functools.cached_property
     def _latent_root(self) -> Callable[[Array], Array]:
         return self.compiled.hessian.square_root(self.point.expansion.factor)
 
-    @property
-    def _mode_shift(self) -> np.ndarray:
+    @functools.cached_property
+    def mode_shift(self) -> np.ndarray:
+        """J C."""
         return self.point.sensitivity.mode_jacobian @ self.hyper_root
 
     @property
@@ -58,48 +73,49 @@ class Posterior:
 
     def latent_variances(self) -> np.ndarray:
         conditional = np.asarray(self.compiled.hessian.variances(self.point.expansion.factor))
-        return conditional + (self._mode_shift**2).sum(axis=1)
+        return conditional + (self.mode_shift**2).sum(axis=1)
+
+    def conditional(self) -> "Posterior":
+        """This approximation with the hyperparameters known."""
+        return dataclasses.replace(self, hyper_root=self.hyper_root[:, :0])
 
     def deviations(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rows of deviations of u and theta, from rows of `dimension` standard normals."""
         for_latent, for_hyper = np.split(normals, [len(self.point.u)], axis=1)
-        latent = np.asarray(self._latent_root(for_latent.T)).T + for_hyper @ self._mode_shift.T
+        latent = np.asarray(self._latent_root(for_latent.T)).T + for_hyper @ self.mode_shift.T
         return latent, for_hyper @ self.hyper_root.T
 
-    def variances(self, function: FlatFunction, outputs: int) -> np.ndarray:
-        """The delta method, in memory proportional to the outputs and not to their square."""
-        total = np.zeros(outputs)
-        for start in range(0, self.dimension, _CHUNK):
-            unit_vectors = np.eye(min(_CHUNK, self.dimension), self.dimension, k=start)
-            at = (self.point.u, self.point.theta)
-            total += np.asarray(_squared_changes(function, at, self.deviations(unit_vectors)))
-        return total
+    def joint_precision(self) -> "csr_array":
+        """[H G; G' V^-1 + G' H^-1 G], over u and the hyperparameters treated as uncertain."""
+        from scipy import sparse
+
+        at, uncertain = self.point, self.hyper_root.any(axis=1)
+        matrix = _assemble(self.problem, at.u, at.theta, np.bool_(self.marginal.exact))
+        hessian = self.problem.hessian.to_scipy(matrix)
+        jacobian = at.sensitivity.mode_jacobian[:, uncertain]
+        mixed, whitener = -hessian @ jacobian, np.linalg.inv(self.hyper_root[uncertain])
+        corner = whitener.T @ whitener - mixed.T @ jacobian
+        mixed, corner = sparse.csr_array(mixed), sparse.csr_array(corner)
+        return sparse.block_array([[hessian, mixed], [mixed.T, corner]], format="csr")
 
 
 @eqx.filter_jit
-def _squared_changes(
-    function: FlatFunction, at: tuple[Array, Array], directions: tuple[Array, Array]
-) -> Array:
-    changes = jax.vmap(lambda direction: jax.jvp(function, at, direction)[1])(directions)
-    return jnp.sum(changes**2, axis=0)
+def _assemble(problem: Problem, u: Array, theta: Array, exact: Array) -> PyTree:
+    return problem.hessian.assemble(problem, u, theta, exact)
 
 
-def covariance_root(hessian: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """C from the Hessian over the `free` hyperparameters, and which of them are flat.
-
-    If any is flat, C has no columns, and errors are conditional on the hyperparameters.
-    """
-    flat = np.zeros_like(free)
-    diagonal = np.diagonal(hessian)
-    flat[free] = ~(diagonal > 0)
-    if not flat.any() and np.isfinite(hessian).all():
-        units = 1 / np.sqrt(diagonal)
+def measure_curvature(marginal: Marginal, at: Point, bounds: Bounds) -> Survey:
+    """The objective's Hessian, where the search has not measured it."""
+    if marginal.compiled.problem.prior_normaliser is None:
+        return Surveyor(marginal, at, bounds).measure(working_units(at))[0]
+    # Log precisions have a known scale, so one evaluation for each is enough.
+    free = bounds.free(at)
+    hessian = marginal.hessian(at, free, bounds.inward(at, difference_steps(at)))
+    curvature, flat = np.zeros((len(free), len(free))), np.zeros_like(free)
+    curvature[np.ix_(free, free)] = hessian
+    flat[free] = ~(np.diagonal(hessian) > _LEAST_CURVATURE)
+    if not flat.any():
+        units = np.diagonal(hessian) ** -0.5
         values, vectors = np.linalg.eigh(hessian * np.outer(units, units))
-        weak = values < 1e-6
-        if not weak.any():
-            root = np.zeros((len(free), len(values)))
-            root[free] = units[:, None] * vectors / np.sqrt(values)
-            return root, flat
-        shares = (vectors[:, weak] ** 2).sum(axis=1)
-        flat[free] = shares > shares.max() / 10
-    return np.zeros((len(free), 0)), flat
+        flat[free] = ridge_members(vectors[:, values < _RIDGE])
+    return Survey(curvature, flat)

@@ -1,0 +1,92 @@
+"""From a problem to a fit: which search runs, and what is made of its outcome."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from ._compiled import Compiled
+from ._constraints import Bounds
+from ._course import AbstractSearch, Outcome, Step
+from ._fit import Fit, Method, Uncertainty
+from ._marginal import Marginal
+from ._optimisers import DrivenSearch
+from ._problem import Problem
+from ._quasi_newton import QuasiNewtonSearch
+from ._search import PrecisionSearch
+from ._status import Status
+from ._uncertainty import Posterior, measure_curvature
+
+_BREAKDOWNS = (Status.COLLAPSED, Status.STALLED)
+
+
+@dataclasses.dataclass(frozen=True)
+class Fitting:
+    """The arguments of `Laplace.fit`, checked and flat. No `max_steps` means no search."""
+
+    start: np.ndarray
+    theta: np.ndarray
+    bounds: Bounds
+    method: Method | Literal["auto"]
+    optimiser: Any
+    max_steps: int | None
+    on_step: Callable[[Step], None]
+    uncertainty: Uncertainty
+
+    def run(self, problem: Problem) -> Fit:
+        compiled = Compiled(problem)
+        marginal = Marginal(compiled, exact=self.method != "linearised")
+        outcome = self._search(marginal)
+        can_turn = self.method == "auto" and problem.hessian.has_gauss_newton
+        if can_turn and outcome.status in _BREAKDOWNS:
+            marginal = Marginal(compiled, exact=False)
+            outcome = self._search(marginal)._replace(soft_latents=outcome.soft_latents)
+        return _conclude(marginal, outcome, self.bounds, self.uncertainty)
+
+    def _search(self, marginal: Marginal) -> Outcome:
+        search: Callable[..., AbstractSearch] = QuasiNewtonSearch
+        if self.optimiser is not None and marginal.exact:
+            search = functools.partial(DrivenSearch, self.optimiser)
+        elif marginal.compiled.problem.prior_normaliser is not None:
+            search = PrecisionSearch
+        first = marginal.start(self.theta, self.start)
+        return search(marginal, first, self.bounds, self.on_step).run(self.max_steps)
+
+
+def _conclude(marginal: Marginal, outcome: Outcome, bounds: Bounds, asked: Uncertainty) -> Fit:
+    point, problem = outcome.point, marginal.compiled.problem
+    latents, hypers = problem.latent_layout, problem.hyper_layout
+    trusted = outcome.status in (Status.CONVERGED, Status.NOT_OPTIMISED)
+    uncertainty = asked if trusted else "none"
+
+    survey, root = outcome.survey, np.zeros((hypers.size, 0))
+    if uncertainty == "full":
+        survey = survey or measure_curvature(marginal, point, bounds)
+        root = survey.covariance_root
+        uncertainty = "conditional" if survey.flat.any() else "full"
+    flat = np.flatnonzero(survey.flat) if survey else ()
+    posterior = Posterior(marginal, point, bounds, root) if point.valid else None
+
+    hyper_errors, latent_errors = np.full(hypers.size, np.nan), np.full(latents.size, np.nan)
+    if posterior is not None and uncertainty != "none":
+        hyper_errors = posterior.hyper_std_errors()
+        latent_errors = np.sqrt(posterior.latent_variances())
+    return Fit(
+        status=outcome.status,
+        method="laplace" if marginal.exact else "linearised",
+        hessian=problem.hessian.name,
+        objective=point.objective,
+        hyper=jax.device_put(hypers.unflatten(point.theta)),
+        latent=jax.device_put(latents.unflatten(np.where(point.valid, point.u, np.nan))),
+        gradient=jax.device_put(hypers.unflatten(point.gradient)),
+        uncertainty=uncertainty,
+        hyper_std_error=jax.device_put(hypers.unflatten(hyper_errors)),
+        latent_std_error=jax.device_put(latents.unflatten(latent_errors)),
+        flat_hyperparameters=tuple(hypers.name(int(i)) for i in flat),
+        collapsed_latents=outcome.soft_latents,
+        history=outcome.history,
+        _posterior=posterior,
+    )

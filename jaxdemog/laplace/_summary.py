@@ -1,0 +1,20 @@
+"""Estimates and their standard errors as a table of text."""
+
+import jax
+import numpy as np
+
+from .._arrays import PyTree
+from ._layout import Layout
+
+
+def table(title: str, estimates: PyTree, errors: PyTree) -> str:
+    """A row for each entry of a pytree. An error that is NaN is shown as a dash."""
+    layout = Layout.of(estimates)
+    names = layout.names()
+    width = max(map(len, [title, *names]))
+    values, spreads = (layout.flatten(jax.device_get(tree)) for tree in (estimates, errors))
+    lines = [f"{title:<{width}}  {'estimate':>12}  {'std. error':>12}"]
+    for name, value, spread in zip(names, values, spreads, strict=True):
+        error = "-" if np.isnan(spread) else f"{spread:#.4g}"
+        lines.append(f"{name:<{width}}  {value:>#12.6g}  {error:>12}")
+    return "\n".join(lines)

@@ -1,0 +1,113 @@
+"""Runs TMB on the cases of models.py. `python -m tests.laplace.tmb.run` stores its answers.
+
+The data come from NumPy's legacy generator, whose stream for a seed never changes.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+
+from jaxdemog.laplace._constraints import constrain, tie
+from jaxdemog.laplace._layout import Layout
+from tests.laplace.tmb.models import COMPARED
+
+FOLDER = Path(__file__).parent
+ANSWERS = FOLDER / "answers.json"
+MISSING = "R with TMB is absent (on Debian: r-cran-tmb, r-cran-rcppeigen and r-base-dev)"
+_COMPILE = 'flags = "-O2 -g0", framework = "TMBad", safebounds = FALSE, libinit = FALSE'
+_CACHE = Path(os.environ.get("JAXDEMOG_TMB_CACHE") or platformdirs.user_cache_path("jaxdemog-tmb"))
+
+
+def version():
+    """TMB's, or None if it is not installed."""
+    if shutil.which("Rscript") is None:
+        return None
+    command = ["Rscript", "-e", 'cat(format(packageVersion("TMB")))']
+    return subprocess.run(command, capture_output=True, text=True).stdout or None
+
+
+def library():
+    """The compiled template, kept from one run to the next."""
+    source = (FOLDER / "models.cpp").read_text()
+    folder = _CACHE / hashlib.sha256(f"{version()}{_COMPILE}{source}".encode()).hexdigest()[:16]
+    if not (folder / "models.so").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "models.cpp").write_text(source)
+        _r(f'stopifnot(TMB::compile("models.cpp", {_COMPILE}) == 0)', folder)
+    return folder / "models.so"
+
+
+def call(function, case, *arguments):
+    """What a function of answers.R emits for a case, by name."""
+    script = [
+        f"dyn.load({_literal(str(library()))})",
+        f"source({_literal(str(FOLDER / 'answers.R'))})",
+        f"{function}({', '.join(map(_literal, [_describe(case), *arguments]))})",
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        lines = [line.split() for line in _r("\n".join(script), Path(folder)).splitlines()]
+    return {
+        words[1]: [None if word == "NA" else float(word) for word in words[2:]]
+        for words in lines
+        if words[:1] == ["@"]
+    }
+
+
+def flatten_as_r(tree):
+    """The leaves end to end, each with its first axis running fastest."""
+    return np.concatenate([np.ravel(tree[name], order="F") for name in sorted(tree)])
+
+
+def _describe(case):
+    layout = tie(Layout.of(case.hyper), case.tied)
+    _, bounds = constrain(layout, case.hyper, case.bounds, case.fixed)
+    levels = layout.unflatten(np.where(bounds.movable, np.arange(layout.size), np.nan))
+    return {
+        "data": case.data | {"model": case.model},
+        "parameters": case.latent | case.hyper,
+        "map": {name: _Code(f"factor({_literal(each)})") for name, each in levels.items()},
+        "random": np.array([name for name in case.latent if name not in case.profiled]),
+        "profiled": np.array(case.profiled),
+        "lower": bounds.lower[bounds.movable],
+        "upper": bounds.upper[bounds.movable],
+        "profile": bounds.movable[: layout.find(case.profile)[0] + 1].sum(),
+    }
+
+
+class _Code(str):
+    """R source."""
+
+
+def _literal(value):
+    if isinstance(value, str):
+        return value if isinstance(value, _Code) else json.dumps(value)
+    if isinstance(value, dict):
+        return f"list({', '.join(f'{name} = {_literal(each)}' for name, each in value.items())})"
+    entries = json.dumps(np.ravel(value, order="F").tolist(), indent=0)[1:-1]
+    vector = f"c({entries.replace('Infinity', 'Inf').replace('NaN', 'NA')})"
+    return f"matrix({vector}, {len(value)})" if np.ndim(value) == 2 else vector
+
+
+def _r(script, folder):
+    (folder / "script.R").write_text(script)
+    run = subprocess.run(["Rscript", "script.R"], cwd=folder, capture_output=True, text=True)
+    if run.returncode:
+        raise RuntimeError(f"R failed:\n{run.stderr}")
+    return run.stdout
+
+
+if __name__ == "__main__":
+    if version() is None:
+        raise SystemExit(MISSING)
+    rows = [f' "tmb_version": "{version()}"']
+    for name, make in COMPARED.items():
+        lines = (f'  "{key}": {json.dumps(each)}' for key, each in call("answer", make()).items())
+        rows.append(f' "{name}": {{\n' + ",\n".join(lines) + "\n }")
+    ANSWERS.write_text("{\n" + ",\n".join(rows) + "\n}\n")
