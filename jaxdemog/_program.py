@@ -43,7 +43,7 @@ class Program:
         leaves, structure = jax.tree.flatten(arguments)
         key = structure, tuple(map(np.shape, leaves))
         if key not in self._compiled:
-            shapes = tuple((np.shape(a), np.result_type(a)) for a in (*self._arrays, *leaves))
+            shapes = tuple((t.shape, t.dtype) for t in map(jax.typeof, (*self._arrays, *leaves)))
             self._compiled[key] = _compile(self._code, structure, shapes)
         return self._compiled[key](*self._arrays, *leaves)
 

@@ -2,9 +2,15 @@ import os
 import tempfile
 from pathlib import Path
 
+# The tests' models are small, so compiling them costs far more than running them.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import jax
 import pytest
 from hypothesis import settings
+
+import jaxdemog as jd
 
 jax.config.update("jax_enable_x64", True)
 
@@ -14,9 +20,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache():
-    """Keep compiled programs out of the user's cache folder."""
+    """Share compiled programs with the commands that tests start, but not with the user."""
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", folder)
+        jd.enable_cache()
         yield
 
 
@@ -27,3 +34,19 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference data folder is absent (set JAXDEMOG_SHARED to name it)")
     return folder
+
+
+@pytest.fixture(scope="session")
+def small_fit():
+    """A simulated spline fit in five-year steps, with every kind of observation."""
+    from tests.countries import small_country
+
+    return jd.reconstruct(small_country())
+
+
+@pytest.fixture(scope="session")
+def wheldon_fit():
+    """A simulated two-sex fit of the Wheldon model."""
+    from tests.countries import wheldon_country
+
+    return jd.reconstruct(wheldon_country())
