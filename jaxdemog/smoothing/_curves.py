@@ -55,6 +55,7 @@ def read_curves(source: Source, kind: str, by: str | None, grouping: Grouping) -
     """Read a table. A fault that belongs to one curve refuses that curve alone."""
     table = read_table("curve", source, by=by)
     frame = table.rows
+    labels: list[Hashable]
     if by is None:
         codes, labels = np.zeros(len(frame), dtype=int), [None]
     else:

@@ -125,8 +125,10 @@ class KernelPlan(Regression):
             found = _bandwidths.global_rule_of_thumb(*problem, inner=self._inner_only)
         else:
             found = _bandwidths.rule_of_thumb(*problem)
-        # A constant has neither noise nor curvature, and every bandwidth returns it.
-        found = np.where(np.ptp(values, axis=1) == 0, np.ptp(self._ages), found)
+        # A polynomial of the fit's own degree has neither noise nor bias: any bandwidth returns it.
+        powers = np.linalg.qr(np.vander(self._ages - self._ages.mean(), model.degree + 1))[0]
+        misses = np.abs(values - values @ powers @ powers.T).max(axis=1)
+        found = np.where(misses <= 1e-13 * np.abs(values).max(axis=1), np.ptp(self._ages), found)
         least = 1.001 * self._least
         note = f"{self.bandwidth} leaves too few ages in a window, so it is raised to {least:.4g}."
         fits.notes[note] = found < least

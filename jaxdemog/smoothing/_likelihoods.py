@@ -27,8 +27,8 @@ class Data(NamedTuple):
     values: Array
     weights: Array
     count: Array
-    standard: Array | None = None
-    shares: Array | None = None
+    standard: Array = None
+    shares: Array = None
 
 
 class AbstractLikelihood(eqx.Module):

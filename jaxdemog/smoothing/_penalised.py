@@ -1,6 +1,7 @@
 """The penalised fit of one curve, as pure functions that `vmap` turns into many."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,17 +15,18 @@ from ..laplace import Minimum, newton
 from ..splines import difference_penalty
 from . import _banded
 from ._either import scan, sum_by
-from ._likelihoods import AbstractLikelihood, Data, Poisson
+from ._likelihoods import AbstractLikelihood, Data, LeastSquares, Poisson
 from ._search import refine_minimum
 
 PENALTY_RANGE = (1e-4, 1e8)
 
 # Downwards, because the stiffest fit is the easiest, and each fit starts the next.
-_LOG_PENALTIES = np.linspace(*np.log(PENALTY_RANGE[::-1]), 37)
+_LOG_PENALTIES = np.log(np.geomspace(PENALTY_RANGE[1], PENALTY_RANGE[0], 37))
 
 _FINAL_TOLERANCE = 1e-17
 _SEARCH_TOLERANCE = 1e-8
 _MAX_STEPS = 300
+_MAX_STEPS_WITH_TAIL = 40
 
 
 class SplineFit(NamedTuple):
@@ -36,11 +38,18 @@ class SplineFit(NamedTuple):
     misfit: Array
     dimension: Array
     converged: Array
+    at_jump: Array
+
+
+class _Solution(NamedTuple):
+    coefficients: Array
+    converged: Array
+    at_jump: Array = False
 
 
 def fit_spline(model: AbstractLikelihood, data: Data, penalty: Array) -> SplineFit:
     """Minimise deviance + penalty |D coefficients|^2."""
-    coefficients, converged = _find_coefficients(model, data, penalty, model.start(data))
+    coefficients, *verdict = _find_coefficients(model, data, penalty, model.start(data))
     deviance, dimension, covariance = _statistics(model, data, penalty, coefficients)
     values, columns = model.basis.values, model.basis.columns
     apart = np.abs(np.subtract.outer(*[np.arange(values.shape[1])] * 2))
@@ -49,7 +58,7 @@ def fit_spline(model: AbstractLikelihood, data: Data, penalty: Array) -> SplineF
     ]
     variance = (values[:, :, None] * pairs * values[:, None, :]).sum(axis=(1, 2))
     misfit = model.misfit(deviance, data)
-    return SplineFit(model.basis @ coefficients, variance, deviance, misfit, dimension, converged)
+    return SplineFit(model.basis @ coefficients, variance, deviance, misfit, dimension, *verdict)
 
 
 def choose_by_charge(model: AbstractLikelihood, data: Data, charge: Array) -> tuple[Array, Array]:
@@ -70,7 +79,9 @@ def minimise_criterion(
 
     def evaluate(start: Array, log_penalty: Array) -> tuple[Array, tuple[Array, Array]]:
         penalty = xp.exp(log_penalty)
-        coefficients, converged = _find_coefficients(model, data, penalty, start, _SEARCH_TOLERANCE)
+        coefficients, converged, _ = _find_coefficients(
+            model, data, penalty, start, _SEARCH_TOLERANCE
+        )
         value = xp.where(converged, criterion(penalty, coefficients), np.nan)
         return coefficients, (coefficients, value)
 
@@ -88,7 +99,7 @@ def differentiable_spline(model: AbstractLikelihood, data: Data, penalty: Array)
         return _value_and_gradient(model, data, penalty, coefficients)[1]
 
     def solve(_: object, start: Array) -> Array:
-        coefficients, converged = _find_coefficients(model, data, penalty, start)
+        coefficients, converged, _ = _find_coefficients(model, data, penalty, start)
         return jnp.where(converged, coefficients, jnp.nan)
 
     start = jax.lax.stop_gradient(model.start(data))
@@ -101,17 +112,28 @@ def _find_coefficients(
     penalty: Array,
     start: Array,
     tolerance: float = _FINAL_TOLERANCE,
-) -> tuple[Array, Array]:
+) -> _Solution:
     """The coefficients at which the penalised score is zero, and whether they were found."""
+    if isinstance(model, LeastSquares) and tolerance == _SEARCH_TOLERANCE:
+        # One step is exact, but for rounding error that a search need not refine away.
+        gradient = _value_and_gradient(model, data, penalty, start)[1]
+        return _Solution(start + _scoring_step(model, data, penalty, start, gradient), True)
     if isinstance(model, Poisson) and model.averages_logs:
         # The approximate score is the gradient of nothing. From the true maximum, which is close,
         # steps are judged by their slopes alone.
         exact = dataclasses.replace(model, averages_logs=False)
         start = _score(exact, data, penalty, start, _SEARCH_TOLERANCE).point
         found = _score(model, data, penalty, start, tolerance, by_slopes=True)
+    elif isinstance(model, Poisson) and model.tail is not None:
+        # The tail's slope jumps where the curve's end stops rising, and the maximum is often at
+        # that edge, where no score is zero. It is taken if the step that the edge blocks is within
+        # a standard error, or would change the expected events by under 1%.
+        found = _score(model, data, penalty, start, tolerance, max_steps=_MAX_STEPS_WITH_TAIL)
+        close = (found.decrement < 1) | (found.decrement < 1e-4 * data.weights @ data.values)
+        return _Solution(found.point, close, found.decrement > _SEARCH_TOLERANCE)
     else:
         found = _score(model, data, penalty, start, tolerance)
-    return found.point, found.converged
+    return _Solution(found.point, found.converged)
 
 
 def _score(
@@ -122,19 +144,26 @@ def _score(
     tolerance: float,
     *,
     by_slopes: bool = False,
+    max_steps: int = _MAX_STEPS,
 ) -> Minimum:
     """Fisher scoring, which for least squares and for single ages is Newton's method."""
-    unit, stiffness = model.unit(data), penalty * _penalty_bands(model)
+    unit = model.unit(data)
 
     def value_and_gradient(coefficients: Array) -> tuple[Array, Array]:
         value, gradient = _value_and_gradient(model, data, penalty, coefficients)
         return value * (0.0 if by_slopes else 1 / unit), gradient / unit
 
     def direction(coefficients: Array, gradient: Array, memory: None) -> tuple[Array, None]:
-        bands = _information(model, data, coefficients) + stiffness
-        return -unit * _banded.solve(bands, gradient), memory
+        return _scoring_step(model, data, penalty, coefficients, unit * gradient), memory
 
-    return newton(value_and_gradient, direction, start, tolerance=tolerance, max_steps=_MAX_STEPS)
+    return newton(value_and_gradient, direction, start, tolerance=tolerance, max_steps=max_steps)
+
+
+def _scoring_step(
+    model: AbstractLikelihood, data: Data, penalty: Array, coefficients: Array, gradient: Array
+) -> Array:
+    bands = _information(model, data, coefficients) + penalty * _penalty_bands(model)
+    return -_banded.solve(bands, gradient)
 
 
 def _value_and_gradient(
@@ -174,8 +203,12 @@ def _columns(model: AbstractLikelihood) -> Array:
 
 
 def _penalty_bands(model: AbstractLikelihood) -> np.ndarray:
-    matrix = difference_penalty(model.basis.functions, model.order).dense()
-    return _banded.to_bands(matrix, _band_count(model))
+    return _difference_bands(model.basis.functions, model.order, _band_count(model))
+
+
+@functools.lru_cache
+def _difference_bands(size: int, order: int, count: int) -> np.ndarray:
+    return _banded.to_bands(difference_penalty(size, order).dense(), count)
 
 
 def _band_count(model: AbstractLikelihood) -> int:

@@ -16,7 +16,7 @@ from ._curves import Curves
 T = TypeVar("T")
 
 _MOST_UNCOMPILED = 8
-_BATCH_SIZES = (32, 256)
+_BATCH = 128
 
 
 @dataclass
@@ -93,7 +93,7 @@ def over_curves(
         results = [function(*shared, *take(index)) for index in chosen]
         join: Callable[..., np.ndarray] = np.stack
     else:
-        size = _BATCH_SIZES[together and len(chosen) > _BATCH_SIZES[1] / 2]
+        size = _BATCH if together else _MOST_UNCOMPILED
         batches = np.pad(chosen, (0, -len(chosen) % size), mode="edge").reshape(-1, size)
         results = [_compiled(function, shared, take(batch), together) for batch in batches]
         join = np.concatenate

@@ -102,7 +102,7 @@ class Regression(AbstractPlan):
             ages = list_ages(self.start[self._padded][~np.isfinite(responses[index])])
             return (
                 f"The value is zero{split} at {ages}, and has no logarithm. "
-                "Narrow the ages, or use PTOPALS, which takes a zero as data."
+                "Leave those ages out, or use PTOPALS, which takes a zero as data."
             )
 
         fits.refuse(~np.isfinite(responses).all(axis=1), reason)

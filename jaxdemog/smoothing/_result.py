@@ -123,7 +123,7 @@ def _rows(parts: list[Part], places: list[np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _notes(parts: list[Part], total: int) -> list[str]:
-    applies = defaultdict(list)
+    applies: dict[str, list[Hashable]] = defaultdict(list)
     for part in parts:
         for note, marked in (dict.fromkeys(part.curves.notes, True) | part.fits.notes).items():
             applies[note] += [part.curves.labels[i] for i in np.flatnonzero(marked & part.fitted)]

@@ -68,7 +68,8 @@ def _trial_point(points: Array, heights: Array) -> Array:
         2 * (left_rise * right - right_rise * left)
     )
     section = _GOLDEN * xp.where(xp.abs(left) > xp.abs(right), left, right)
-    return points[1] + xp.where(xp.abs(move) > 1e-9, move, section)
+    inside = (xp.abs(move) > 1e-9) & ((move - left) * (move - right) < 0)
+    return points[1] + xp.where(inside, move, section)
 
 
 def _narrowed(points: Array, heights: Array, trial: Array, height: Array) -> tuple[Array, Array]:

@@ -21,6 +21,7 @@ class Expansion(eqx.Module):
         to_last: Takes them to the mean intensity between the last two nodes.
         years: The years over which each row's probability runs, or None for rates.
         source: For each age, the row that is that very age, or -1.
+        is_identity: Whether the rows are all the ages already.
     """
 
     within: Array
@@ -29,9 +30,12 @@ class Expansion(eqx.Module):
     nodes: Array
     years: Array | None
     source: Array
+    is_identity: bool = eqx.field(static=True)
 
     def __call__(self, values: Array) -> Array:
         xp = namespace(self, values)
+        if self.is_identity:
+            return values
         intensity = values
         if self.years is not None:
             intensity = -xp.log1p(-xp.minimum(values, _ALMOST_ONE)) / _row(self.years, values)
@@ -83,7 +87,11 @@ def expansion(
     source = np.full(max(stop, nodes[-1]) - nodes[0], -1)
     (single,) = np.nonzero(end - start == 1)
     source[start[single] - nodes[0]] = single
-    return Expansion(_quadratics(nodes, means, heights), heights, means[-1], nodes, years, source)
+    within, is_identity = (
+        _quadratics(nodes, means, heights),
+        len(single) == len(start) == len(source),
+    )
+    return Expansion(within, heights, means[-1], nodes, years, source, is_identity)
 
 
 def _row(vector: Array, like: Array) -> Array:

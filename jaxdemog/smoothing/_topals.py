@@ -21,6 +21,7 @@ from ._spline_fits import clamped_basis, fit_splines, singularity, spaced_knots
 
 _TOPALS_KNOTS = {"migration": (0, 15, 25, 60, 90), "mortality": (0, 1, 10, 20, 40, 70, 100)}
 _STUDENT_KNOTS = (17, 18, 19)
+_AT_JUMP = "The fit stops where the slope of its tail jumps, a little short of the maximum."
 
 
 class TopalsPlan(AbstractPlan):
@@ -74,6 +75,7 @@ class TopalsPlan(AbstractPlan):
         if not fits.usable().any():
             return
         fit = fit_splines(self.model, data, self.method.penalty, fits, scale=self._scale)
+        fits.notes[_AT_JUMP] = fit.at_jump
         margin = z * np.sqrt(fit.variance)
         value = self._extend(self.model.curve(fit.spline, data.standard))
         highest = 1.0 if self.rows.kind == "migration" else np.inf
