@@ -13,6 +13,7 @@ from ._style import style_axes
 
 PANEL_SIZE = (4.3, 3.0)
 
+_FIRST_IN_KEY = ("Both sexes", "Females", "Males")
 _LAST_IN_KEY = ("Interval", "Prior", "Rests on the prior")
 
 
@@ -55,9 +56,9 @@ class Chart(NamedTuple):
         if self.shared:
             _share_limits(all_axes, self.shared)
         names = {"Interval": f"{percent(level)} interval"}
-        labels = [label for label in key if label not in _LAST_IN_KEY]
-        labels += [label for label in _LAST_IN_KEY if label in key]
-        return {names.get(label, label): key[label] for label in labels}
+        others = [label for label in key if label not in _FIRST_IN_KEY + _LAST_IN_KEY]
+        order = (*_FIRST_IN_KEY, *others, *_LAST_IN_KEY)
+        return {names.get(label, label): key[label] for label in order if label in key}
 
     def figure(self, level: float) -> Figure:
         """All the panels above their key."""

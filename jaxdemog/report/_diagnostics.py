@@ -29,7 +29,7 @@ _MOST_IN_KEY = 12
 _MANY_POINTS = 200
 _READ_RESIDUALS = (
     "A residual is the gap from the fitted value to the observed one, in standard deviations. "
-    "About 19 in 20 should lie between the dotted lines."
+    "At least 19 in 20 should lie between the dotted lines."
 )
 
 
@@ -42,10 +42,11 @@ def census_residuals_chart(result: Reconstruction) -> Chart:
     in_key = spread(years, _MOST_IN_KEY)
 
     def draw(part: pd.DataFrame, column: str, name: str, axes: Axes) -> None:
+        marks = "o" if len(part) > _MANY_POINTS else "o-"
         for year, census in part.groupby("year"):
             label = str(int(year)) if year in in_key else None
             x, residual = census[column], drawable(census["residual"])
-            axes.plot(x, residual, "o-", color=colours[year], lw=0.7, markersize=2.5, label=label)
+            axes.plot(x, residual, marks, color=colours[year], lw=0.7, markersize=2.5, label=label)
         _finish_residuals(axes, name)
 
     panels = [

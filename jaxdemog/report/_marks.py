@@ -13,13 +13,14 @@ BAND_ALPHA = 0.22
 DASHES = (0, (4, 2))
 
 # A fit that failed can leave numbers on which an axis's arithmetic overflows.
-_LARGEST = 1e15
+_SMALLEST, _LARGEST = 1e-15, 1e15
 
 
 def drawable(values: ArrayLike) -> np.ndarray:
-    """Floats, with NaN for whatever no axis can hold."""
+    """Floats, with 0 for those too small for an axis and NaN for those too large."""
     numbers = np.asarray(values, dtype=np.float64)
-    return np.where(np.abs(numbers) < _LARGEST, numbers, np.nan)
+    size = np.abs(numbers)
+    return np.select([size < _SMALLEST, size < _LARGEST], [0, numbers], np.nan)
 
 
 def scaled(rows: pd.DataFrame, factor: ArrayLike) -> pd.DataFrame:
@@ -70,7 +71,7 @@ def draw_band(axes: Axes, x: np.ndarray, rows: pd.DataFrame, colour: str) -> Non
         size += np.median(upper - lower)
         bottom, top = -2 * size, 2 * size
     outline = np.column_stack([np.append(x, x[::-1]), np.append(lower, upper[::-1])])
-    axes.update_datalim(np.clip(outline, [-np.inf, bottom], [np.inf, top]))
+    axes.update_datalim(drawable(np.clip(outline, [-np.inf, bottom], [np.inf, top])))
     # Renderers lose their way on a corner that is millions of pixels off the page.
     floor = bottom / 100 if bottom > 0 else -100 * size
     corners = np.clip(outline, [-np.inf, floor], [np.inf, 100 * top])
@@ -82,19 +83,20 @@ def draw_band(axes: Axes, x: np.ndarray, rows: pd.DataFrame, colour: str) -> Non
 def draw_data(
     axes: Axes, x: ArrayLike, y: ArrayLike, label: str, *, marker: str = "o", hollow: bool = False
 ) -> None:
-    """Observations, as dots that are smaller when there are many."""
+    """Observations. When there are many they are smaller, and go behind the estimate."""
+    many = np.size(x) > 30
     if np.size(x):
         axes.plot(
             drawable(x),
             drawable(y),
             linestyle="",
             marker=marker,
-            markersize=2.6 if np.size(x) > 30 else 4.2,
+            markersize=2.6 if many else 4.2,
             markeredgewidth=0.8,
             color=INK,
             markerfacecolor="white" if hollow else INK,
             label=label,
-            zorder=2.5,
+            zorder=2.5 if many else 3.5,
         )
 
 

@@ -133,7 +133,7 @@ def _draw_pyramid(axes: Axes, rows: pd.DataFrame, census: pd.DataFrame) -> None:
         )
         label = SEX_NAMES[sex].capitalize()
         axes.fill_betweenx(edges, estimate, color=colour, alpha=0.3, linewidth=0, label=label)
-        axes.plot(estimate, edges, color=colour, linewidth=1.3, zorder=2.2)
+        axes.plot(estimate, edges, color=colour, linewidth=1.3, zorder=3)
         if np.isfinite(upper).any():
             axes.fill_betweenx(edges, lower, upper, color=INK, alpha=0.15, linewidth=0)
             axes.add_artist(key_patch("Interval", INK, 0.15))

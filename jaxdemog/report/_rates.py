@@ -96,8 +96,9 @@ def _draw_surface(result: Reconstruction, rows: pd.DataFrame, largest: float, ax
     clear = rows[_excludes_zero(rows)]
     if len(clear):
         x, y = clear["year"] + grid.step / 2, clear["age_start"] + grid.step / 2
-        size, label = min(1.1 * grid.step, 3), "Interval excludes zero"
-        axes.plot(x, y, "o", color=INK, markersize=size, mew=0, label=label, rasterized=True)
+        size = min(1.1 * grid.step, 3)
+        axes.plot(x, y, "o", color=INK, markersize=size, markeredgewidth=0, rasterized=True)
+        axes.plot([], [], ".", color=INK, markersize=4, label="Interval excludes zero")
     for start, end in years_on_prior(rows, grid.step):
         label = "Rests on the prior"
         axes.axvspan(start, end, fill=False, hatch="//", edgecolor="#b5b5b5", lw=0, label=label)

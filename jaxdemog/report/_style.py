@@ -35,7 +35,7 @@ def use_log_scale(axes: Axes) -> None:
     lowest, highest = axes.dataLim.minposy, axes.dataLim.ymax
     if not 0 < lowest < highest < np.inf:
         return
-    axes.set_yscale("log", nonpositive="mask")
+    axes.set_yscale("log")
     subs = (1, 2, 5) if highest / lowest < 300 else (1,)
     axes.yaxis.set_major_locator(LogLocator(subs=subs, numticks=9))
     axes.yaxis.set_minor_locator(NullLocator())
