@@ -6,8 +6,8 @@ from .._errors import InputError
 from ._curves import Curves
 from ._methods import PTopals, Topals
 from ._objects import Objects
-from ._plan import Fits, list_ages
-from ._rows import OLDEST_AGE, Rows
+from ._plan import Fits
+from ._rows import OLDEST_AGE, Rows, list_ages
 
 _USUAL_POPULATION = 3000.0
 _END_OF_OPEN_GROUP = 120

@@ -9,9 +9,9 @@ from ._curves import read_curves
 from ._kernel_regression import KernelPlan
 from ._methods import HybridIntensity, KernelRegression, Method, PTopals, SplineRegression, Topals
 from ._objects import Objects
-from ._plan import AbstractPlan, list_ages
+from ._plan import AbstractPlan
 from ._regression import SplitPlan
-from ._rows import OLDEST_AGE, Grouping, Rows
+from ._rows import OLDEST_AGE, Grouping, Rows, list_ages
 from ._spline_regression import SplinePlan
 from ._strings import resolve_method
 from ._topals import TopalsPlan

@@ -1,7 +1,7 @@
 """What every method becomes once the ages of its curves are known, and what it returns."""
 
 import abc
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -120,14 +120,6 @@ def _compiled(
 def padding(count: int) -> np.ndarray:
     """Indices that repeat the last row up to a round number, so that like curves share programs."""
     return np.minimum(np.arange(count + -count % 16), count - 1)
-
-
-def list_ages(ages: Iterable[int]) -> str:
-    """Such as "age 3" or "ages 3, 7-9"."""
-    distinct = np.unique(np.fromiter(ages, int))
-    runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
-    listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
-    return f"age {listed}" if len(distinct) == 1 else f"ages {listed}"
 
 
 def default(value: T | None, otherwise: T) -> T:

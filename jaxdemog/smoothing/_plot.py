@@ -74,9 +74,10 @@ def _draw_fit(axes: Axes, fit: pd.DataFrame, kind: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     if kind == "mortality" and (fit["value"] > 0).any():
         axes.set_yscale("log", nonpositive="mask")
-    # Limits can be vast where there are no data, so they do not set the scale.
+    # Limits can be vast where there are no data, so they stretch the scale only a little.
     bottom, top = axes.get_ylim()
     if "lower" in fit and np.isfinite(fit["lower"]).any():
+        top = max(top, min(1.02 * fit["upper"].max(), 1.25 * top))
         lower, upper = (fit[name].clip(bottom, top) for name in ("lower", "upper"))
         axes.fill_between(fit["age"], lower, upper, color=_FIT, alpha=0.2, lw=0, label="Limits")
     axes.set_ylim(bottom, top)

@@ -9,8 +9,8 @@ from .._arrays import Array, namespace
 from .._errors import InputError
 from ._conventions import Conventions
 from ._curves import Curves
-from ._plan import AbstractPlan, Fits, list_ages, padding
-from ._rows import Rows
+from ._plan import AbstractPlan, Fits, padding
+from ._rows import Rows, list_ages
 from ._single_ages import Expansion, expansion
 
 

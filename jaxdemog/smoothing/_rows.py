@@ -1,5 +1,6 @@
 """The ages that the rows of a curve refer to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,7 +108,17 @@ def interpret(
             raise InputError("The age groups of a population cannot overlap.")
     if not used.any():
         raise InputError("The curve has no values.")
+    if not used.all():
+        notes.append(f"Rows that are empty or not in use are left out: {list_ages(start[~used])}.")
     return Rows(kind, start[used], span[used], years[used], closed[used], grouped), notes
+
+
+def list_ages(ages: Iterable[int]) -> str:
+    """Such as "age 3" or "ages 3, 7-9"."""
+    distinct = np.unique(np.fromiter(ages, int))
+    runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
+    listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+    return f"age {listed}" if len(distinct) == 1 else f"ages {listed}"
 
 
 def _check_ages(ages: np.ndarray, start: np.ndarray, end: np.ndarray) -> None:

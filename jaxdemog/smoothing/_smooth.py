@@ -18,9 +18,9 @@ from ..tables import Source
 from ._curves import Curves
 from ._job import Job
 from ._methods import Method
-from ._plan import Fits, list_ages
+from ._plan import Fits
 from ._result import COLUMNS, CONVERGED, REFUSED, Part, Smoothed, about, tabulate
-from ._rows import Grouping
+from ._rows import Grouping, list_ages
 
 
 class SmoothingError(RuntimeError):

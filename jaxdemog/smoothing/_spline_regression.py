@@ -11,9 +11,9 @@ from ._curves import Curves
 from ._likelihoods import Data, LeastSquares
 from ._methods import SplineRegression
 from ._penalised import differentiable_spline
-from ._plan import Fits, age_range, default, list_ages, padding
+from ._plan import Fits, age_range, default, padding
 from ._regression import Regression
-from ._rows import Rows
+from ._rows import Rows, list_ages
 from ._spline_fits import clamped_basis, fit_splines, singularity, spaced_knots
 
 # Model type, degree, order and knot spacing.

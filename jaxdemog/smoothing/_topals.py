@@ -14,8 +14,8 @@ from ._likelihoods import Data, Poisson
 from ._methods import PTopals, Topals
 from ._objects import Objects
 from ._penalised import differentiable_spline
-from ._plan import AbstractPlan, Fits, age_range, default, list_ages, padding
-from ._rows import Rows
+from ._plan import AbstractPlan, Fits, age_range, default, padding
+from ._rows import Rows, list_ages
 from ._single_ages import Expansion, expansion
 from ._spline_fits import clamped_basis, fit_splines, singularity, spaced_knots
 

@@ -75,6 +75,7 @@ def test_options_apply_from_left_to_right(text, expected):
         (changed([7], -0.1), "PTOPALS", "age 7 is -0.1"),
         (changed([3, 7, 8], 0), "SMOOTHED_ASMP:ModelType=LOG", "zero at ages 3, 7-8"),
         (changed([3], 0), "KERNEL_REGRESSION:ModelType=LOG", "zero at age 3,"),
+        (changed(AGES, np.nan), "PTOPALS", "no values"),
         (changed(AGES, 0), "PTOPALS", "no events"),
     ],
 )

@@ -211,4 +211,6 @@ def test_a_missing_value_is_predicted_and_is_not_data():
     basis, differences = sim.design(AGES[:91], np.arange(0, 91, 2), 2, 1)
     rows, y = np.delete(basis, 30, axis=0), np.delete(VALUES[:91], 30)
     expected = basis @ np.linalg.solve(rows.T @ rows + differences.T @ differences, rows.T @ y)
-    assert_allclose(smooth(gapped, "SMOOTHED_ASMP:Penalty=1").table["value"], expected)
+    result = smooth(gapped, "SMOOTHED_ASMP:Penalty=1")
+    assert_allclose(result.table["value"], expected)
+    assert any("left out: age 30" in note for note in result.notes)
