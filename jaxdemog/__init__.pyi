@@ -1,4 +1,6 @@
 from . import demography as demography
+from . import laplace as laplace
+from . import report as report
 from . import splines as splines
 from ._cache import enable_cache as enable_cache
 from ._errors import InputError as InputError

@@ -6,8 +6,10 @@ import sys
 import typer
 
 from .._errors import InputError
+from ._batch import batch
 from ._check import check
 from ._example import example
+from ._expand import expand
 from ._fit import fit
 from ._report import report
 from ._smooth import smooth
@@ -29,7 +31,9 @@ def describe() -> None:
 app.command()(example)
 app.command()(check)
 app.command()(fit)
+app.command()(batch)
 app.command()(report)
+app.command()(expand)
 app.command()(smooth)
 
 

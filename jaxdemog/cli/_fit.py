@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._errors import InputError
+from .._memory import reuse_freed_memory
 from . import _options as options
 from ._terminal import console
 
@@ -53,6 +55,7 @@ def fit(
         out, [*reconstruction.RESULT_FILES, *["report.html"] * report, *["draws.csv"] * (draws > 0)]
     )
     enable_cache()
+    reuse_freed_memory()
     with _progress(inputs.settings.name) as on_step:
         result = reconstruction.reconstruct(
             inputs,
@@ -63,11 +66,17 @@ def fit(
             throw=False,
         )
         succeeded = result.converged or result.summary["status"] == "not_optimised"
+        if not succeeded and _holds_a_converged_fit(out):
+            out = out / "not-converged"
         extra_files = {}
         if draws and succeeded:
             text = io.StringIO()
             write_csv(result.draws("indicators", draws, seed=seed), text)
             extra_files["draws.csv"] = text.getvalue()
+        if report:
+            from ..report import render_report
+
+            extra_files["report.html"] = render_report(result)
         result.save(out, extra_files=extra_files)
 
     print("\n".join(_describe(result, succeeded)))
@@ -78,6 +87,15 @@ def fit(
         console.print(f"Its last values are in {out}, marked as not converged.")
         raise typer.Exit(1)
     console.print(f"The results are in {out}.")
+    if report:
+        console.print(f"The report is {out / 'report.html'}")
+
+
+def _holds_a_converged_fit(folder: Path) -> bool:
+    try:
+        return json.loads((folder / "summary.json").read_bytes())["converged"] is True
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
 
 
 @contextlib.contextmanager

@@ -5,3 +5,4 @@ from ._reconstruct import ReconstructionError as ReconstructionError
 from ._reconstruct import reconstruct as reconstruct
 from ._result import Reconstruction as Reconstruction
 from ._store import RESULT_FILES as RESULT_FILES
+from ._store import write_table as write_table

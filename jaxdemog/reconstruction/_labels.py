@@ -48,21 +48,21 @@ def parts(inputs: Inputs, model: AbstractModel, keys: Collection[str]) -> Iterat
     grid = inputs.grid
     dates, periods = _times(inputs)
     sexes = pd.DataFrame({"sex": grid.sexes})
-    ages = _ages(grid.age_start, grid.step)
+    ages = age_labels(grid.age_start, grid.step)
     fertile = ages[grid.fertile]
     # The cohort born in a period is "aged" -step at its start.
-    cohorts = _ages(np.append(-grid.step, grid.age_start), grid.step)
+    cohorts = age_labels(np.append(-grid.step, grid.age_start), grid.step)
 
-    yield Part("population", "population", _cross(dates, sexes, ages), "log")
-    yield Part("fertility", "fertility", _cross(periods, fertile), "log")
-    yield Part("migration", "migration", _cross(periods, sexes, ages), "linear")
-    yield Part("migrants", "migrants", _cross(periods, sexes, ages), "linear")
-    yield Part("deaths", "deaths", _cross(periods, sexes, cohorts), "log")
+    yield Part("population", "population", cross(dates, sexes, ages), "log")
+    yield Part("fertility", "fertility", cross(periods, fertile), "log")
+    yield Part("migration", "migration", cross(periods, sexes, ages), "linear")
+    yield Part("migrants", "migrants", cross(periods, sexes, ages), "linear")
+    yield Part("deaths", "deaths", cross(periods, sexes, cohorts), "log")
     if "thiele" in keys:
         yield from _spline_mortality(inputs, model, periods, sexes)
     else:
-        yield Part("mortality", "mortality", _cross(periods, sexes, ages), "log")
-        yield Part("survival", "survival", _cross(periods, sexes, cohorts), "logit")
+        yield Part("mortality", "mortality", cross(periods, sexes, ages), "log")
+        yield Part("survival", "survival", cross(periods, sexes, cohorts), "logit")
     yield from _indicators(grid, keys, dates, periods)
     yield Part("residuals", "fitted", _observations(inputs), "log", model.observed_slots(inputs))
 
@@ -71,10 +71,10 @@ def _spline_mortality(
     inputs: Inputs, model: AbstractModel, periods: pd.DataFrame, sexes: pd.DataFrame
 ) -> Iterator[Part]:
     grid = inputs.grid
-    ages = _ages(np.arange(0, grid.oldest_age + 1, grid.step), grid.step)
-    components = _cross(periods, sexes, pd.DataFrame({"component": _COMPONENTS}), ages)
-    parameters = _cross(periods, sexes, pd.DataFrame({"parameter": THIELE_PARAMETERS}))
-    yield Part("mortality", "mortality", _cross(periods, sexes, ages), "log")
+    ages = age_labels(np.arange(0, grid.oldest_age + 1, grid.step), grid.step)
+    components = cross(periods, sexes, pd.DataFrame({"component": _COMPONENTS}), ages)
+    parameters = cross(periods, sexes, pd.DataFrame({"parameter": THIELE_PARAMETERS}))
+    yield Part("mortality", "mortality", cross(periods, sexes, ages), "log")
     yield Part("mortality_components", "mortality_components", components, "log")
     yield Part("thiele", "thiele", parameters, "log")
     single = [(tips, tips + 1) for tips in range(TIPS)] * inputs.observations.single_tips
@@ -87,7 +87,7 @@ def _indicators(
     grid: Grid, keys: Collection[str], dates: pd.DataFrame, periods: pd.DataFrame
 ) -> Iterator[Part]:
     def part(key: str, name: str, times: pd.DataFrame, sexes: list[str], scale: Scale) -> Part:
-        labels = _cross(times, pd.DataFrame({"sex": sexes, "indicator": name}))
+        labels = cross(times, pd.DataFrame({"sex": sexes, "indicator": name}))
         return Part("indicators", key, labels, scale)
 
     with_both = [*grid.sexes, "both"] if len(grid.sexes) > 1 else list(grid.sexes)
@@ -135,12 +135,12 @@ def _times(inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame]:
     return dates, periods[:-1]
 
 
-def _ages(starts: np.ndarray, step: int) -> pd.DataFrame:
+def age_labels(starts: np.ndarray, step: int) -> pd.DataFrame:
     ends = np.append(starts[:-1] + step, np.nan)
     return pd.DataFrame({"age_start": starts, "age_end": ends})
 
 
-def _cross(*axes: pd.DataFrame) -> pd.DataFrame:
+def cross(*axes: pd.DataFrame) -> pd.DataFrame:
     """Every combination of the axes' rows, the last running fastest."""
     indices = np.indices([len(axis) for axis in axes]).reshape(len(axes), -1)
     chosen = [axis.iloc[i].reset_index(drop=True) for axis, i in zip(axes, indices, strict=True)]

@@ -12,6 +12,7 @@ from .._errors import InputError, did_you_mean
 from .._precision import in_float64
 from ..laplace import Fit
 from ._engine import Optimum, fit_model
+from ._expand import Within, expand
 from ._store import read_fit, write_fit
 from ._tabulate import tabulate_draws
 from .inputs import Inputs
@@ -75,6 +76,18 @@ class Reconstruction:
         """Open a saved fit. It needs neither the input files nor any computation."""
         return cls(*read_fit(folder))
 
+    def expand(self, rates: Within = "interpolated") -> dict[str, pd.DataFrame]:
+        """Project a fit in steps of 2 or 5 years again, at single ages and years.
+
+        Args:
+            rates: "constant" within groups and periods, or "interpolated" between their middles.
+
+        Returns:
+            The population, mortality, fertility, migration and indicators, with empty limits.
+        """
+        self._require_success("cannot be expanded")
+        return expand(self.inputs, self.tables, rates)
+
     @in_float64
     def draws(self, table: str, draws: int = 1000, *, seed: int = 0) -> pd.DataFrame:
         """Joint draws of one table: its labels, with the columns `draw` and `value`.
@@ -90,10 +103,13 @@ class Reconstruction:
         model = build_model(self.inputs)
         return tabulate_draws(self.inputs, model, self._fit, table, draws, seed)
 
+    def _require_success(self, otherwise: str) -> None:
+        if not self.converged and self.summary["status"] != "not_optimised":
+            raise InputError(f"A fit that failed {otherwise}. {self.summary['message']}")
+
     @functools.cached_property
     def _fit(self) -> Fit:
-        if not self.converged and self.summary["status"] != "not_optimised":
-            raise InputError(f"A fit that failed has no draws. {self.summary['message']}")
+        self._require_success("has no draws")
         fit = fit_model(
             self.inputs,
             build_model(self.inputs),

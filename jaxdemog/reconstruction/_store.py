@@ -52,7 +52,7 @@ def write_fit(
     with publish(folder) as staging:
         for name, frame in frames.items():
             (staging / name).parent.mkdir(parents=True, exist_ok=True)
-            write_csv(_with_whole_numbers(frame), staging / name)
+            write_table(frame, staging / name)
         np.savez(staging / _ARRAYS, hyper_covariance=optimum.hyper_covariance, **arrays)
         _write_json(staging / "summary.json", summary)
         index = {
@@ -135,9 +135,9 @@ def _read_contents(
     return {name: frame(f"{name}.csv") for name in index["tables"]}, inputs, optimum
 
 
-def _with_whole_numbers(frame: pd.DataFrame) -> pd.DataFrame:
-    """Ages are floats only to hold NaN, and should not be written as 5.0."""
-    return frame.astype({name: "Int64" for name in _WHOLE_NUMBERS if name in frame})
+def write_table(frame: pd.DataFrame, path: Path) -> None:
+    """As CSV. Ages are floats only to hold NaN, and should not be written as 5.0."""
+    write_csv(frame.astype({name: "Int64" for name in _WHOLE_NUMBERS if name in frame}), path)
 
 
 def _column_kinds(frame: pd.DataFrame) -> dict[str, str]:

@@ -4,6 +4,7 @@ from ._census import census_label
 from ._configuration import OPTIONAL_KEYS, Configuration, ConfigurationLike, read_configuration
 from ._deaths import TIPS
 from ._grid import Grid
+from ._interpolation import interpolate
 from ._observations import Observations
 from ._prepare import Inputs, load_inputs, prepare
 from ._priors import SplinePriors, WheldonPriors
@@ -23,6 +24,7 @@ __all__ = [
     "SplinePriors",
     "WheldonPriors",
     "census_label",
+    "interpolate",
     "load_inputs",
     "prepare",
     "read_configuration",

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-slow test-tmb lint
+
+demo: .venv/installed
+	$(BIN)/jaxdemog fit --example --out results/example
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# Kenya at medium and full size, compiled as users compile it. Needs the reference data.
+test-slow: .venv/installed-dev
+	XLA_FLAGS= $(BIN)/pytest -m slow
+
+# Needs R with TMB, and a C++ compiler.
+test-tmb: .venv/installed-dev
+	$(BIN)/pytest -m live_tmb
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

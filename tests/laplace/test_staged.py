@@ -1,0 +1,138 @@
+"""The staged Hessian on a recursion that is no projection: nonlinear in its state."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxdemog as jd
+from jaxdemog import laplace
+from jaxdemog.laplace._cholesky import invert
+from jaxdemog.laplace._transition import Transition
+from jaxdemog.splines import Independent, PSpline, uniform_basis
+
+STEPS, STATE, FUNCTIONS, CHANNELS = 9, 4, 5, 3
+
+
+class Gaussian(laplace.AbstractRows):
+    observed: jax.Array
+    log_precision: jax.Array
+
+    def predict(self, values):
+        return jnp.sin(values[0]) + values[0] * values[1:].sum()
+
+    def loss(self, prediction):
+        misfit = jnp.exp(self.log_precision) * (prediction - self.observed) ** 2
+        return (misfit - self.log_precision) / 2
+
+    def information(self, prediction):
+        return jnp.exp(self.log_precision)
+
+
+def describe(hyper, data):
+    def rows(name):
+        return Gaussian(data[name], jnp.full(len(data[name]), hyper["noise"]))
+
+    def step(state, rates):
+        return jnp.tanh(data["mixing"] @ state * rates[0] + rates[1]) + rates[2] * state**2 / 10
+
+    precision = jnp.exp(hyper["prior"])
+    return laplace.Recursion(
+        basis=uniform_basis(STEPS, FUNCTIONS).dense(),
+        start=lambda initial: jnp.cos(jnp.concatenate([initial, 2 * initial]) + 1),
+        rates=lambda inputs, drift: jnp.exp(inputs / 3) + drift,
+        step=step,
+        exogenous=np.linspace(-1, 0, STEPS),
+        initial_prior=Independent(STATE // 2, precision),
+        coefficient_priors=[
+            Independent((FUNCTIONS, 1), precision),
+            PSpline((FUNCTIONS, 2), {(0,): precision, (): 2.0}),
+        ],
+        shared_priors=[Independent(2, 3.0)],
+        state_observations=laplace.StateObservations(
+            np.array([0, 4, 4, STEPS - 1]), data["design"], rows("of_state")
+        ),
+        input_observations=[laplace.InputObservations(2, data["index"], rows("of_inputs"))],
+        offset=hyper["prior"] ** 2 + hyper["noise"] ** 2,
+    )
+
+
+RANDOM = np.random.default_rng(0)
+DATA = {
+    "mixing": RANDOM.normal(size=(STATE, STATE)) / 2,
+    "design": RANDOM.normal(size=(4, 3, STATE)) / 2,
+    "of_state": RANDOM.normal(size=12) / 2,
+    "index": RANDOM.integers(2 * STEPS + 2, size=(20, 3)),
+    "of_inputs": RANDOM.normal(size=20) / 3,
+}
+HYPER = {"prior": 1.5, "noise": 0.5}
+JOINT = laplace.StagedModel(describe)
+ZEROS = laplace.StagedLatent(np.zeros(STATE // 2), np.zeros((FUNCTIONS, CHANNELS)), np.zeros(2))
+STAGED, DENSE = jd.Laplace(JOINT, ZEROS), jd.Laplace(JOINT, ZEROS, hessian="dense")
+
+
+@eqx.filter_jit
+def hessian(problem, u, theta, exact=True):
+    return problem.hessian.assemble(problem, u, theta, exact)
+
+
+@given(st.integers(0, 10_000))
+def test_the_staged_hessian_is_the_dense_one_anywhere(seed):
+    (staged, u, theta), (dense, *_) = STAGED._bind_all(HYPER, DATA), DENSE._bind_all(HYPER, DATA)
+    u = np.random.default_rng(seed).normal(size=len(u)) / 2
+    np.testing.assert_allclose(hessian(staged, u, theta), hessian(dense, u, theta), atol=1e-10)
+
+
+def test_gauss_newton_is_the_hessian_where_the_data_fit_exactly():
+    problem, u, theta = STAGED._bind_all(HYPER, DATA)
+    recursion = describe(HYPER, DATA)
+    inputs, _, states = recursion.run(ZEROS)
+    predictions = [
+        jax.vmap(Gaussian.predict)(*each) for each in recursion.readings(ZEROS, inputs, states)
+    ]
+    perfect = DATA | dict(zip(("of_state", "of_inputs"), predictions, strict=True))
+    expected = hessian(DENSE._bind_all(HYPER, perfect)[0], u, theta)
+    np.testing.assert_allclose(hessian(problem, u, theta, False), expected, atol=1e-10)
+
+
+def test_staged_and_dense_fits_agree():
+    staged, dense = STAGED.fit(HYPER, DATA), DENSE.fit(HYPER, DATA)
+    assert staged.objective == pytest.approx(dense.objective, abs=1e-9)
+    for name in HYPER:
+        assert staged.hyper[name] == pytest.approx(float(dense.hyper[name]), abs=1e-6)
+        expected = float(dense.hyper_std_error[name])
+        assert staged.hyper_std_error[name] == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_linearised_fit_needs_the_staged_way():
+    with pytest.raises(jd.InputError, match="StagedModel"):
+        DENSE.fit(HYPER, DATA, method="linearised")
+
+
+@pytest.mark.parametrize("lags", [1, 2, 3])
+def test_a_sparse_transition_multiplies_as_its_matrix_and_a_wrong_one_is_nan(lags):
+    random = np.random.default_rng(lags)
+    matrix = np.triu(np.tril(random.normal(size=(8, 8))), 1 - lags)
+    matrix[[0, 5]] = random.normal(size=(2, 8))
+    right = random.normal(size=(8, 3))
+
+    @eqx.filter_jit
+    def products(sparsity):
+        found = Transition.of(lambda state: matrix @ state, jnp.ones(8), sparsity)
+        return found.multiply(right), found.multiply_transposed(right)
+
+    expected = matrix @ right, matrix.T @ right
+    np.testing.assert_allclose(products(laplace.Sparsity(lags, (0, 5))), expected, atol=1e-12)
+    assert np.isnan(products(laplace.Sparsity(lags, (0,)))).all()
+
+
+@pytest.mark.parametrize("size", [1, 7, 901])
+def test_the_blocked_inverse_agrees_with_lapack(size):
+    root = np.random.default_rng(size).normal(size=(size, size + 5))
+    matrix = root @ root.T + np.eye(size)
+    log_determinant, inverse = jax.jit(invert)(matrix)
+    assert log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1], rel=1e-12)
+    np.testing.assert_allclose(inverse, np.linalg.inv(matrix), atol=1e-11)
