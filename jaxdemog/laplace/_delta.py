@@ -170,7 +170,8 @@ def _slope(function: _Flattened, u: Array, theta: Array, direction: Array) -> Ar
 
 
 def _product_of_slopes(function: _Flattened, at: Any, left: Array, right: Array) -> Array:
-    return _slope(function, *at, left) * _slope(function, *at, right)
+    u, theta = at
+    return _slope(function, u, theta, left) * _slope(function, u, theta, right)
 
 
 def _curvature(function: _Flattened, at: Any, left: Array, right: Array) -> Array:

@@ -51,8 +51,8 @@ def find_pattern(probe: Probe, size: int, most_entries: float) -> "csr_array | N
         if count > most_entries:
             return None
 
-    rows, columns = (np.concatenate(part).astype(np.int32) for part in zip(*found, strict=True))
-    pattern = sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), (size, size))
+    where = tuple(np.concatenate(part).astype(np.int32) for part in zip(*found, strict=True))
+    pattern = sparse.csr_array((np.ones(len(where[0]), dtype=bool), where), (size, size))
     return pattern + pattern.T
 
 

@@ -17,6 +17,7 @@ from ._optimisers import DrivenSearch
 from ._problem import Problem
 from ._quasi_newton import QuasiNewtonSearch
 from ._search import PrecisionSearch
+from ._sparse import blas_threads_for
 from ._status import Status
 from ._uncertainty import Posterior, measure_curvature
 
@@ -52,8 +53,9 @@ class Fitting:
             search = functools.partial(DrivenSearch, self.optimiser)
         elif marginal.compiled.problem.prior_normaliser is not None:
             search = PrecisionSearch
-        first = marginal.start(self.theta, self.start)
-        return search(marginal, first, self.bounds, self.on_step).run(self.max_steps)
+        with blas_threads_for(marginal.compiled.hessian):
+            first = marginal.start(self.theta, self.start)
+            return search(marginal, first, self.bounds, self.on_step).run(self.max_steps)
 
 
 def _conclude(marginal: Marginal, outcome: Outcome, bounds: Bounds, asked: Uncertainty) -> Fit:

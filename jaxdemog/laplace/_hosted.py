@@ -48,9 +48,8 @@ def _hosted_objective(arguments: tuple[Problem, Array, Array]) -> Array:
 def _hosted_objective_jvp(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Array, Array]:
     problem, start, theta = primals[0]
     leaves = jax.tree.leaves((problem.inputs, theta))
-    changes = jax.tree.structure((problem.inputs, theta)).flatten_up_to(
-        (tangents[0][0].inputs, tangents[0][2])
-    )
+    structure: Any = jax.tree.structure((problem.inputs, theta))
+    changes = structure.flatten_up_to((tangents[0][0].inputs, tangents[0][2]))
     varied = tuple(index for index, change in enumerate(changes) if change is not None)
     like = (np.zeros(()), [leaves[index] for index in varied])
 
@@ -70,7 +69,7 @@ def _value_and_gradients(
 
     def evaluate(values: list[Array]) -> tuple[Array, _objective.Ending]:
         replaced = dict(enumerate(leaves)) | dict(zip(varied, values, strict=True))
-        inputs, theta = structure.unflatten(replaced.values())
+        inputs, theta = jax.tree.unflatten(structure, replaced.values())
         return _objective.objective(problem.with_inputs(inputs), start, theta)
 
     (value, ending), gradients = jax.value_and_grad(evaluate, has_aux=True)(
@@ -119,4 +118,5 @@ def _own_device() -> Any:
     """
     from jaxlib import xla_client
 
-    return xla_client.make_cpu_client().local_devices()[0]
+    client: Any = xla_client.make_cpu_client()
+    return client.local_devices()[0]

@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from .._arrays import PyTree, is_traced
+from .._arrays import Array, PyTree, is_traced
 from ._hessian import AbstractHessian, Factor
 from ._mode import find_mode
 from ._problem import Problem

@@ -43,7 +43,7 @@ class DrivenSearch(QuasiNewtonSearch):
         build = _from_optax if _is_optax(self.optimiser) else _from_jaxopt
         propose = build(self.optimiser, self.marginal, self.point, self.bounds)
         self._restart()
-        idle, next_survey = 0, 0
+        idle, next_survey = 0, 0.0
         while True:
             origin, steps = self.point, len(self.history) - 1
             last = steps >= max_steps or idle >= _MOST_IDLE_STEPS

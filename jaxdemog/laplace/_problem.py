@@ -8,9 +8,8 @@ from typing import Literal, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from .._arrays import PyTree
+from .._arrays import Array, PyTree
 from .._errors import InputError
 from ._cholesky import invert
 from ._data import unpack

@@ -11,12 +11,14 @@ from ._compiled import Compiled
 from ._marginal import Marginal, Point
 from ._problem import Problem
 from ._quasi_newton import QuasiNewtonSearch
+from ._sparse import blas_threads_for
 from ._status import Status
 from ._survey import working_units
 from ._uncertainty import Posterior
 
-_MOST_POINTS = 30
-_MOST_FAILURES = 6
+_MOST_POINTS = 40
+_MOST_FAILURES = 8
+_LEVEL = 1e-5
 _MAX_STEPS = 200
 _SPACING = 0.5  # in the root of the deviance, which is about a standard error
 
@@ -50,36 +52,33 @@ def profile(posterior: Posterior, index: int, level: float) -> Profile:
         values = np.array([point.theta[index] for point in points])
         return Profile(values, np.array([point.objective for point in points]), lower, upper)
 
-    return widening(posterior.problem, trace)
+    with blas_threads_for(posterior.problem.hessian):
+        return widening(posterior.problem, trace)
 
 
 def _walk(around: Posterior, index: int, side: int, rise: float) -> tuple[list[Point], float]:
     """Points from the estimate outwards until the objective has risen by `rise`, and the limit."""
-    points, failures = [around.point], 0
+    points, failures, level = [around.point], 0, False
     bound = float(around.bounds[side > 0][index])
     step = _SPACING * np.fmin(around.hyper_std_errors(), 10 * working_units(around.point))[index]
-    while len(points) < _MOST_POINTS and points[-1].theta[index] != bound:
+    while len(points) < _MOST_POINTS and failures <= _MOST_FAILURES:
         last = points[-1]
+        if last.theta[index] == bound:
+            return points, bound
         point = _refit(around, last, index, last.theta[index] + side * step)
         before, after = (_deviance_root(each, around.point) for each in (last, point or last))
-        if point is None or (after - before > 3 * _SPACING and failures < _MOST_FAILURES):
+        if point is None or after - before > 3 * _SPACING:
             failures, step = failures + 1, step / 4
-            if failures > _MOST_FAILURES:
-                return points, np.nan
             continue
         points.append(point)
         if after**2 / 2 >= rise:
             return points, _crossing(last, point, index, around.point.objective + rise)
-        if after > 0 and abs(point.gradient[index] * step) < 1e-5 and _has_levelled(points):
-            break
+        old_slope, slope = (abs(each.gradient[index] * step) for each in (last, point))
+        level = slope < _LEVEL
+        if level and slope < old_slope / 2 and old_slope > _LEVEL**2:
+            break  # The slope is dying away, towards an asymptote.
         step *= _SPACING / max(after - before, _SPACING / 2)
-    return points, bound
-
-
-def _has_levelled(points: list[Point]) -> bool:
-    """Whether the last step added next to nothing to the rise, as on the way to an asymptote."""
-    first, before, last = (points[i].objective for i in (0, -2, -1))
-    return len(points) > 2 and abs(last - before) < 1e-2 * (last - first)
+    return points, bound if level else np.nan
 
 
 def _deviance_root(point: Point, best: Point) -> float:

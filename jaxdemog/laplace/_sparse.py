@@ -1,14 +1,15 @@
 """The sparse way to the Hessian: a product for each colour, and an arrow-shaped factor."""
 
+import contextlib
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from .._arrays import Array
 from ._arrow import Arrow, ArrowFactor, diagonal_of, factorise
 from ._dense import map_in_chunks
 from ._hessian import AbstractHessian, Factor, Joint, Selection
@@ -103,7 +104,7 @@ class SparseHessian(AbstractHessian):
 
     def pattern(self) -> "csr_array":
         rows = len(self.partners) + self.border + 1
-        return self.to_scipy(np.ones((rows, len(self.colours)))).astype(bool)  # type: ignore[arg-type]
+        return self.to_scipy(np.ones((rows, len(self.colours)))).astype(bool)
 
     def selection(self, factor: Factor) -> Selection:
         inverse, colours = np.asarray(factor.inverse)[:-1], np.asarray(self.colours)
@@ -145,6 +146,15 @@ class SparseHessian(AbstractHessian):
         inner, border = operation(inner.reshape(-1, self.block, columns.shape[1]), border)
         result = jnp.concatenate([inner.reshape(self._inner, -1), border])
         return result[self.positions].reshape(right.shape)
+
+
+def blas_threads_for(way: AbstractHessian) -> contextlib.AbstractContextManager[Any]:
+    """One thread on the sparse way. Its many small calls crawl if they must share busy cores."""
+    if not isinstance(way, SparseHessian):
+        return contextlib.nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, user_api="blas")
 
 
 @jax.jit

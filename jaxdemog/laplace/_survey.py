@@ -56,10 +56,11 @@ def working_units(at: Point) -> np.ndarray:
     the latents does not. It is at least tr(H^-1 dH)^2 / 2n.
     """
     assert at.expansion.pullback is not None
-    in_latents = 2 * at.expansion.pullback[1] ** 2 / max(len(at.u), 1)
+    with np.errstate(over="ignore"):
+        in_latents = 2 * at.expansion.pullback[1] ** 2 / max(len(at.u), 1)
     in_joint = np.abs(np.diagonal(at.sensitivity.curvature)), np.diagonal(at.sensitivity.absorbed)
     information = np.max([in_latents, *in_joint], axis=0)
-    return np.where(information > 1e-200, information, 1) ** -0.5
+    return np.where((information > 1e-200) & (information < 1e200), information, 1) ** -0.5
 
 
 def ridge_members(directions: np.ndarray) -> np.ndarray:
@@ -98,7 +99,7 @@ class Surveyor:
         free, axes = self.bounds.free(self.at), np.diag(_STEP * errors)
         rows = np.zeros_like(axes)
         for index in np.flatnonzero(free):
-            rows[index] = self._row(index, axes[index])
+            rows[index] = self._row(int(index), axes[index])
         regular = np.diagonal(rows) > 0
         flat = free & ~regular
         suspects = list(axes[flat])

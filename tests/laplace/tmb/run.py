@@ -97,7 +97,9 @@ def _literal(value):
 
 def _r(script, folder):
     (folder / "script.R").write_text(script)
-    run = subprocess.run(["Rscript", "script.R"], cwd=folder, capture_output=True, text=True)
+    # Given the file itself, R would parse a long vector again after each of its lines.
+    command = ["Rscript", "-e", 'source("script.R")']
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if run.returncode:
         raise RuntimeError(f"R failed:\n{run.stderr}")
     return run.stdout

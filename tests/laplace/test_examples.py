@@ -1,0 +1,39 @@
+"""The worked examples run, and recover what they simulate."""
+
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+EXAMPLES = Path(__file__).parents[2] / "examples" / "engine"
+
+
+@pytest.mark.parametrize("name", ["poisson_mixed", "state_space"])
+def test_the_truth_lies_within_three_standard_errors(name, capsys):
+    example = runpy.run_path(str(EXAMPLES / f"{name}.py"))
+    fit = example["fit"]
+    for key, value in example["truth"].items():
+        assert abs(fit.hyper[key] - value) < 3 * fit.hyper_std_error[key] < abs(value) / 2
+    assert "sparse Hessian" in capsys.readouterr().out
+
+
+def test_tuning_lowers_the_held_out_loss():
+    example = runpy.run_path(str(EXAMPLES / "tune_spline.py"))
+    assert example["losses"][-1] < example["losses"][0]
+    assert abs(example["losses"][-1] - example["losses"][-2]) < 0.01
+    default = example["model"].fit(np.zeros(2), np.ones_like(example["training"]))
+    np.testing.assert_allclose(example["fit"].hyper, default.hyper, atol=1e-3)
+
+
+def test_the_code_in_the_manual_runs():
+    manual, names = (
+        (EXAMPLES.parents[1] / "docs" / "engine.md").read_text(encoding="utf-8"),
+        {"__name__": __name__},
+    )
+    ways = []
+    for code in re.findall(r"```python\n(.*?)```", manual, flags=re.DOTALL):
+        exec(code, names)
+        ways.append((names["fit"].hessian, names["fit"].converged))
+    assert ways == [("dense", True), ("staged", True)]
