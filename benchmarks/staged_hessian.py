@@ -63,9 +63,8 @@ def compare_ways(inputs):
     error = max(
         np.abs(a - b).max() / np.abs(b).max() for a, b in zip(*results.values(), strict=True)
     )
-    print(
-        f"staged is {seconds['dense'] / seconds['staged']:.1f} times faster; they differ by {error:.0e}"
-    )
+    ratio = seconds["dense"] / seconds["staged"]
+    print(f"staged is {ratio:.1f} times faster; they differ by {error:.0e}")
     matrix = np.asfortranarray(root @ root.T + np.eye(len(u)))
     floor = best_of(3, lambda: lapack.dpotri(lapack.dpotrf(matrix)[0]))
     print(f"LAPACK Cholesky factor and inverse of that size: {floor:.2f} s")
@@ -117,7 +116,8 @@ def time_fits():
             if "intervals" in run:
                 print(
                     f"  then intervals and the report: {run['intervals']:.0f} s, "
-                    f"{run['intervals'] / run['fit']:.2f} of the fit; peak {run['later_peak']:.1f} GB"
+                    f"{run['intervals'] / run['fit']:.2f} of the fit; "
+                    f"peak {run['later_peak']:.1f} GB"
                 )
 
 

@@ -1,6 +1,7 @@
 from . import demography as demography
 from . import laplace as laplace
 from . import report as report
+from . import smoothing as smoothing
 from . import splines as splines
 from ._cache import enable_cache as enable_cache
 from ._errors import InputError as InputError
@@ -14,3 +15,4 @@ from .reconstruction import check as check
 from .reconstruction import example_configuration as example_configuration
 from .reconstruction import reconstruct as reconstruct
 from .reconstruction import write_example as write_example
+from .smoothing import smooth as smooth

@@ -128,7 +128,7 @@ def _source_digest() -> bytes:
 
 @functools.cache
 def _compiler_options() -> dict[str, Any]:
-    """XLA's older kernel emitters, while it has them: they compile twice as fast, and run as fast."""
+    """XLA's older kernel emitters, while it has them. They compile in half the time."""
     options = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(lambda: 0, compiler_options=options).lower().compile()

@@ -126,7 +126,8 @@ def _describe(result: "Reconstruction", with_headlines: bool) -> Iterator[str]:
     yield f"{summary['name']}: {summary['status'].replace('_', ' ')} ({summary['method']} fit)"
     if summary["objective"] is not None:
         yield (
-            f"Objective {summary['objective']:.6f}, largest gradient {summary['max_gradient']:.1e}, "
+            f"Objective {summary['objective']:.6f}, "
+            f"largest gradient {summary['max_gradient']:.1e}, "
             f"{summary['latents']:,} latents, {summary['seconds']:.0f} s"
         )
     if not with_headlines:

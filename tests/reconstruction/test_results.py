@@ -152,7 +152,8 @@ def test_unbelievable_results_are_flagged(small_fit):
     tables = {**small_fit.tables, "population": population, "migration": migration}
     assert implausible(tables, step=5) == [
         "A population is negative: -60 for females aged 15-19 in 1960.",
-        "The yearly rate of net migration at one age is extreme: 0.4 for females aged 20-24 in 1960.",
+        "The yearly rate of net migration at one age is extreme: "
+        "0.4 for females aged 20-24 in 1960.",
     ]
 
 

@@ -1,0 +1,38 @@
+import ast
+import importlib.util
+import subprocess
+import sys
+from pathlib import Path
+
+import jaxdemog as jd
+
+ROOT = Path(jd.__file__).parent
+FLOORS = {"cli": 5, "batch": 4, "report": 3, "reconstruction": 2, "smoothing": 2} | dict.fromkeys(
+    ["laplace", "splines", "demography", "tables"], 1
+)
+
+
+def imported_packages(path):
+    package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names:
+                first, second, *_ = f"{module}.{alias.name}".split(".")
+                if first == "jaxdemog" and second in FLOORS:
+                    yield second
+
+
+def test_imports_run_downwards():
+    for package, floor in FLOORS.items():
+        for path in (ROOT / package).rglob("*.py"):
+            for other in set(imported_packages(path)) - {package}:
+                assert FLOORS[other] < floor, f"{path} imports {other}"
+
+
+def test_importing_every_public_name_leaves_the_settings_of_jax_alone():
+    program = (
+        "import jax; before = dict(jax.config.values); from jaxdemog import *; "
+        "assert all(jax.config.values[key] == value for key, value in before.items())"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
