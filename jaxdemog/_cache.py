@@ -15,7 +15,7 @@ def enable_cache() -> None:
     This changes JAX's settings for the whole process, so the commands call it and the library
     does not. A folder that cannot be written leaves the cache off.
     """
-    folder = Path(jax.config.jax_compilation_cache_dir or _user_cache())
+    folder = Path(jax.config.values["jax_compilation_cache_dir"] or _user_cache())
     try:
         (folder / _TRACES).mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -27,8 +27,9 @@ def enable_cache() -> None:
 
 def traces_folder() -> Path | None:
     """Where traced programs are kept, if `enable_cache` has set it up."""
-    folder = jax.config.jax_compilation_cache_dir
-    if folder and jax.config.jax_enable_compilation_cache and Path(folder, _TRACES).is_dir():
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    enabled = jax.config.values["jax_enable_compilation_cache"]
+    if folder and enabled and Path(folder, _TRACES).is_dir():
         return Path(folder, _TRACES)
     return None
 

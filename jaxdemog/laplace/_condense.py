@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from .._arrays import Array
 from ._transition import Transition
 
 _SEGMENTS = 3
@@ -39,7 +39,7 @@ class Stages(NamedTuple):
     by_input: Array
 
 
-def condense(stages: Stages, basis: np.ndarray | Array, first: Array) -> tuple[Array, Array]:
+def condense(stages: Stages, basis: Array, first: Array) -> tuple[Array, Array]:
     """The two parts of H, given S_0 on the initial latents as `first`.
 
     Returns:
@@ -64,7 +64,7 @@ def _sweep_backward(stages: Stages) -> tuple[Array, tuple[Array, Array]]:
 
 
 def _sweep_forward(
-    steps: tuple[Transition, Array, Array, Array], basis: np.ndarray | Array, first: Array
+    steps: tuple[Transition, Array, Array, Array], basis: Array, first: Array
 ) -> Array:
     size, initial = first.shape
     coefficients = basis.shape[1] * steps[1].shape[-1]
@@ -90,7 +90,7 @@ def _sweep_forward(
     return total
 
 
-def _segments(basis: np.ndarray | Array) -> list[np.ndarray] | list[Array]:
+def _segments(basis: Array) -> list[Array]:
     """The rows of the basis in a few runs, each without the functions that have yet to start.
 
     The state cannot depend on those, which saves a third of the work.

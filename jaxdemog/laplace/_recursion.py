@@ -17,9 +17,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from .._arrays import PyTree
+from .._arrays import Array, PyTree
 from ._transition import Sparsity
 
 
@@ -121,7 +120,7 @@ class Recursion(NamedTuple):
         sparsity: Of the step's Jacobian in the state, which makes the Hessian cheaper.
     """
 
-    basis: np.ndarray | Array
+    basis: Array
     start: Callable[[Array], Array]
     rates: Callable[[Array, PyTree], PyTree]
     step: Callable[[Array, PyTree], Array]

@@ -6,9 +6,8 @@ from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from .._arrays import PyTree
+from .._arrays import Array, PyTree
 from ._condense import Stages, condense
 from ._dense import AbstractWholeHessian
 from ._hessian import Joint

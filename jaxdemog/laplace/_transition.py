@@ -10,7 +10,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+
+from .._arrays import Array
 
 
 class Sparsity(NamedTuple):

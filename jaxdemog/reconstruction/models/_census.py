@@ -4,8 +4,8 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
+from ..._arrays import Array
 from ...laplace import StateObservations
 from ..inputs import Grid
 from ._likelihood import AbstractLogNormal

@@ -6,8 +6,8 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
+from ..._arrays import Array
 from ...demography import SEXES, THIELE_PARAMETERS, thiele_mortality
 from ...laplace import InputObservations
 from ..inputs import TIPS, Grid

@@ -4,8 +4,8 @@ import abc
 import math
 
 import jax.numpy as jnp
-from jax import Array
 
+from ..._arrays import Array
 from ...laplace import AbstractRows
 from ...splines import negative_binomial_log_density
 
