@@ -14,6 +14,8 @@ import jax
 
 from .._arrays import Array, is_traced
 from ._automatic import guess_way, looks_for_pattern, run_checked
+from ._dense import DenseHessian
+from ._layout import Layout
 from ._objective import Ending, without_gradient
 from ._problem import Problem
 
@@ -28,7 +30,9 @@ def evaluate(
     start: Array,
     theta: Array,
 ) -> Array:
-    if not looks_for_pattern(problem) or _closes_over_tracers(problem, start, theta):
+    if _closes_over_tracers(problem, start, theta):
+        problem = _hoisted(problem, start, theta)
+    if not looks_for_pattern(problem):
         return traced(problem, start, theta)[0]
     plain = without_gradient((problem, start, theta))
     if not is_traced(plain):
@@ -42,8 +46,23 @@ def evaluate(
     return traced(problem, start, theta)[0]
 
 
+class _FlatJoint(eqx.Module):
+    joint: Callable[[Array, Array], Array]
+
+    def __call__(self, u: Array, theta: Array, _: None) -> Array:
+        return self.joint(u, theta)
+
+
+def _hoisted(problem: Problem, start: Array, theta: Array) -> Problem:
+    """The problem with what its function closes over as leaves, where derivative rules see it."""
+    joint = eqx.filter_closure_convert(lambda u, theta: problem.joint(u, theta), start, theta)
+    layouts = Layout.of(start), Layout.of(theta)
+    return Problem(
+        _FlatJoint(joint), None, DenseHessian(), None, *layouts, problem.request, problem.profiled
+    )
+
+
 def _closes_over_tracers(*arguments: Any) -> bool:
-    """Whether the user's function holds traced values, which no other program could see."""
     leaves, structure = jax.tree.flatten(arguments)
     arrays, others = eqx.partition(leaves, eqx.is_array)
     return is_traced(jax.make_jaxpr(_flat_joint, (0, 1))(structure, tuple(others), arrays).consts)

@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.experimental.buffer_callback import buffer_callback
 
 from .._arrays import PyTree
 from .._errors import InputError
@@ -79,7 +78,9 @@ def _value_and_gradients(
 
 
 def _call(function: Callable[..., PyTree], like: PyTree, arguments: tuple[Any, ...]) -> PyTree:
-    """`function(*arguments)` on NumPy arrays, from inside a program. Its result is like `like`."""
+    """`function(*arguments)` on NumPy arrays, from inside a program. `like` shapes the result."""
+    from jax.experimental.buffer_callback import buffer_callback
+
     arrays, others = eqx.partition(arguments, eqx.is_array)
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), like)
 

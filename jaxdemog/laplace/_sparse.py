@@ -58,15 +58,17 @@ class SparseHessian(AbstractHessian):
         del exact
         count = len(self.partners) + self.border
 
-        def product(colour: Array) -> Array:
-            vector = jnp.where(colour == count, self.probe, self.colours == colour)
+        def product(vector: Array) -> Array:
             return jax.jvp(lambda u: jax.grad(model.joint)(u, theta), (u,), (vector,))[1]
 
-        return map_in_chunks(product, count + 1, chunk=16)
+        products = map_in_chunks(
+            lambda k: product((self.colours == k).astype(u.dtype)), count, chunk=16
+        )
+        check = product(self._scaled_probe(jax.lax.stop_gradient(products)))
+        return jnp.concatenate([products, jax.lax.stop_gradient(check)[None]])
 
     def covers(self, matrix: Array) -> Array:
-        # A missed entry is large beside the rest of its row or of its column, whatever the units.
-        terms = matrix[: len(self.partners)] * _take(self.probe, self.partners)
+        terms = matrix[: len(self.partners)] * _take(self._scaled_probe(matrix), self.partners)
         missed = jnp.abs(terms.sum(axis=0) - matrix[-1]) > _AGREEMENT * jnp.abs(terms).sum(axis=0)
         return ~jnp.any(missed & (self.positions < self._inner))
 
@@ -119,6 +121,11 @@ class SparseHessian(AbstractHessian):
     @property
     def _on_border(self) -> Array:
         return self.positions >= self._inner
+
+    def _scaled_probe(self, products: Array) -> Array:
+        """In each latent's own units, so that no large entry hides a missed one."""
+        diagonal = jnp.abs(products[self.colours, jnp.arange(len(self.colours))])
+        return self.probe / jnp.sqrt(jnp.where(diagonal > 0, diagonal, 1))
 
     def _to_arrow(self, products: Array) -> Arrow:
         size, count, block, inner = len(self.colours), len(self.partners), self.block, self._inner

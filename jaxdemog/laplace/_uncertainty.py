@@ -26,8 +26,6 @@ from ._survey import Survey, Surveyor, ridge_members, working_units
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# A log precision with a standard error of 100 could be anything.
-_LEAST_CURVATURE = 1e-4
 _RIDGE = 1e-6
 
 
@@ -113,7 +111,7 @@ def measure_curvature(marginal: Marginal, at: Point, bounds: Bounds) -> Survey:
     hessian = marginal.hessian(at, free, bounds.inward(at, difference_steps(at)))
     curvature, flat = np.zeros((len(free), len(free))), np.zeros_like(free)
     curvature[np.ix_(free, free)] = hessian
-    flat[free] = ~(np.diagonal(hessian) > _LEAST_CURVATURE)
+    flat[free] = ~(np.diagonal(hessian) > 0)
     if not flat.any():
         units = np.diagonal(hessian) ** -0.5
         values, vectors = np.linalg.eigh(hessian * np.outer(units, units))

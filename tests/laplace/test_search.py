@@ -28,6 +28,7 @@ def counts(latent, hyper, data):
 
 
 MODEL = jd.Laplace(counts, np.zeros(GROUPS))
+SPARSE = jd.Laplace(counts, np.zeros(GROUPS), hessian="sparse")
 DATA = {"y": COUNTS, "units": np.ones(2), "latent_units": 1.0, "centred": 1.0, "constant": 0.0}
 
 
@@ -49,11 +50,11 @@ def assert_is_best(fit, units=1.0, latent_units=None):
 POWERS = st.sampled_from([1e-6, 1.0, 1e6])
 
 
-@given(POWERS, POWERS, POWERS, st.sampled_from([0.0, 1e9, -1e9]))
-def test_units_and_constants_change_nothing(first, second, latent_units, constant):
+@given(st.sampled_from([MODEL, SPARSE]), POWERS, POWERS, POWERS, st.sampled_from([0.0, 1e9, -1e9]))
+def test_units_and_constants_change_nothing(model, first, second, latent_units, constant):
     units = np.array([first, second])
     data = DATA | {"units": units, "latent_units": latent_units, "constant": constant}
-    assert_is_best(MODEL.fit(np.zeros(2), data), units, latent_units)
+    assert_is_best(model.fit(np.zeros(2), data), units, latent_units)
 
 
 @pytest.mark.parametrize("centred", [0.0, 1.0])

@@ -95,12 +95,13 @@ def test_the_objective_and_the_mode_have_gradients_in_the_data(wrap):
     assert_trees_close(wrap(jax.grad(both))(DATA["y"]) @ direction, expected, 1e-6)
 
 
-def test_a_function_may_close_over_traced_data():
+@pytest.mark.parametrize("way", ["dense", "sparse"])
+def test_a_function_may_close_over_traced_data(way):
     def objective(y):
         def joint(latent, hyper, _):
             return wandering(latent, hyper, DATA | {"y": y})
 
-        return jd.Laplace(joint, START, hessian="sparse").objective(HYPER)
+        return jd.Laplace(joint, START, hessian=way).objective(HYPER)
 
     direction = np.cos(np.arange(SIZE))
     expected = slope_in_counts(lambda fit: fit.objective, direction)
