@@ -1,6 +1,6 @@
 """Users' files to checked tidy tables, and safe writing. Nothing here imports JAX."""
 
-from jaxdemog.tables._countries import UnknownCountry
+from jaxdemog.tables._countries import UnknownCountry, names_for
 from jaxdemog.tables._publish import check_destination, publish
 from jaxdemog.tables._read import Table, read_countries, read_table
 from jaxdemog.tables._source import Source, TableFile
@@ -13,6 +13,7 @@ __all__ = [
     "TableFile",
     "UnknownCountry",
     "check_destination",
+    "names_for",
     "publish",
     "read_countries",
     "read_csv_written",

@@ -1,0 +1,1 @@
+from ._run import reconstruct_many as reconstruct_many

@@ -1,0 +1,94 @@
+"""Handing jobs to workers, here or on a cluster, so that any loss costs one country."""
+
+import concurrent.futures
+import contextlib
+import functools
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .._errors import InputError
+from ._dask import dask_workers
+from ._fit import fit_jobs, has_gpu
+from ._job import Job, Options, Outcome, failure
+from ._local import Submit, affordable_workers, local_workers
+from ._plan import in_groups
+from ._workers import OutOfTime, WorkerLost
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where and how the fits run, as `reconstruct_many` describes. None of it changes a result."""
+
+    workers: int | None
+    scheduler: Any
+    device: Literal["cpu", "gpu"]
+    together: int
+    time_limit: float | None
+
+
+@contextlib.contextmanager
+def dispatched(
+    jobs: Sequence[Job], options: Options, resources: Resources
+) -> Iterator[Iterator[Outcome]]:
+    """Each job's outcome, as it arrives. Leaving the block gives up the rest."""
+    if not jobs:
+        yield iter(())
+        return
+    groups = in_groups(jobs, resources.together)
+    with _workers(resources, len(groups)) as submit:
+        if resources.device == "gpu" and not _ask(submit, has_gpu):
+            raise InputError(
+                "JAX finds no GPU. On a machine with an NVIDIA GPU, install its support with "
+                'pip install "jax[cuda12]". Otherwise leave out --device gpu.'
+            )
+        yield _outcomes(submit, groups, options, resources)
+
+
+def _workers(resources: Resources, most: int) -> contextlib.AbstractContextManager[Submit]:
+    if resources.scheduler is not None:
+        return dask_workers(resources.scheduler, resources.device)
+    count = resources.workers or (affordable_workers() if resources.device == "cpu" else 1)
+    return local_workers(min(count, most), resources.device)
+
+
+def _ask(submit: Submit, question: Any) -> Any:
+    return pickle.loads(submit(pickle.dumps(question), None).result())
+
+
+def _outcomes(
+    submit: Submit, groups: list[Sequence[Job]], options: Options, resources: Resources
+) -> Iterator[Outcome]:
+    def start(group: Sequence[Job]) -> None:
+        call = functools.partial(fit_jobs, group, options, resources.together)
+        running[submit(pickle.dumps(call), resources.time_limit)] = group
+
+    running: dict[concurrent.futures.Future[bytes], Sequence[Job]] = {}
+    for group in groups:
+        start(group)
+    while running:
+        done, _ = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
+        for future in done:
+            group = running.pop(future)
+            try:
+                outcomes = pickle.loads(future.result())
+            except Exception as error:
+                if len(group) > 1 and isinstance(error, WorkerLost):
+                    # One country may have sunk the rest.
+                    for job in group:
+                        start([job])
+                    continue
+                outcomes = [failure(job.country, *_explained(error)) for job in group]
+            yield from outcomes
+
+
+def _explained(error: Exception) -> tuple[str, str]:
+    """A status and a message."""
+    if isinstance(error, WorkerLost):
+        return "time_limit" if isinstance(error, OutOfTime) else "worker_died", str(error)
+    if isinstance(error, concurrent.futures.CancelledError):
+        return "cancelled", "The scheduler dropped the fit, or was lost. Run the batch again."
+    if type(error).__name__ == "KilledWorker":  # Dask is optional, so we cannot import it.
+        return "worker_died", "Every Dask worker that tried this country died. It may lack memory."
+    return "error", f"{type(error).__name__}: {error}"

@@ -1,0 +1,101 @@
+"""What a worker process does with its jobs."""
+
+import collections
+import dataclasses
+import functools
+import io
+import os
+import platform
+import tempfile
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from .._cache import enable_cache
+from .._errors import InputError
+from ..reconstruction import Reconstruction, reconstruct
+from ..reconstruction.inputs import prepare
+from ..tables import write_csv
+from ._job import SUCCESSES, Job, Options, Outcome, failure
+
+_FROM_SUMMARY = ("converged", "status", "objective", "seconds", "method", "max_gradient", "message")
+_PROGRAM_MADE = "/jax/core/compile/backend_compile_duration"
+_PROGRAM_FOUND = "/jax/compilation_cache/cache_hits"
+
+
+def fit_jobs(jobs: Sequence[Job], options: Options, together: int) -> list[Outcome]:
+    """Fit some countries. With `together` above 1, they run under a `vmap` of that width."""
+    events = _start_up()
+    events.clear()
+    fits = [functools.partial(_attempt, job, options) for job in jobs]
+    outcomes = [fit() for fit in fits]
+    compilations = events[_PROGRAM_MADE] - events[_PROGRAM_FOUND]
+    for outcome in outcomes:
+        outcome.row.update(compilations=compilations, worker=f"{platform.node()}:{os.getpid()}")
+        compilations = 0  # Those of a group are counted once.
+    return outcomes
+
+
+def has_gpu() -> bool:
+    try:
+        return jax.default_backend() == "gpu"
+    except RuntimeError:
+        return False
+
+
+@functools.cache
+def _start_up() -> collections.Counter[str]:
+    """Share compiled programs with the other workers, and count JAX's events from now on."""
+    enable_cache()
+    events = collections.Counter[str]()
+
+    def count(event: str, *_: Any, **__: Any) -> None:
+        events[event] += 1
+
+    jax.monitoring.register_event_listener(count)
+    jax.monitoring.register_event_duration_secs_listener(count)
+    return events
+
+
+def _attempt(job: Job, options: Options) -> Outcome:
+    try:
+        return _fit(job, options)
+    except InputError as error:
+        return failure(job.country, "bad_input", str(error))
+    except Exception as error:
+        traceback.print_exc()
+        return failure(job.country, "error", f"{type(error).__name__}: {error}")
+
+
+def _fit(job: Job, options: Options) -> Outcome:
+    inputs = prepare(job.settings, job.tables)
+    result = reconstruct(
+        dataclasses.replace(inputs, notes=(*job.notes, *inputs.notes)),
+        optimise=options.optimise,
+        uncertainty=options.uncertainty,
+        throw=False,
+    )
+    summary = result.summary
+    row = {key: summary[key] for key in _FROM_SUMMARY}
+    row |= {"country": job.country, "warnings": " ".join(summary["warnings"])}
+    return Outcome(row, _files(result, options))
+
+
+def _files(result: Reconstruction, options: Options) -> dict[str, bytes]:
+    extra_files = {}
+    if options.draws and result.summary["status"] in SUCCESSES:
+        text = io.StringIO()
+        write_csv(result.draws("indicators", options.draws, seed=options.seed), text)
+        extra_files["draws.csv"] = text.getvalue()
+    if options.report:
+        from ..report import render_report
+
+        extra_files["report.html"] = render_report(result)
+    with tempfile.TemporaryDirectory(prefix="jaxdemog-") as scratch:
+        folder = Path(scratch, "fit")
+        result.save(folder, extra_files=extra_files)
+        paths = filter(Path.is_file, folder.rglob("[!.]*"))
+        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

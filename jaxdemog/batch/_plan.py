@@ -1,0 +1,106 @@
+"""From a batch's configuration to a job for each country, with each table read once."""
+
+import collections
+import itertools
+from collections.abc import Hashable, Sequence
+from typing import TypeAlias
+
+import pandas as pd
+
+from .._errors import InputError, did_you_mean
+from ..reconstruction.inputs import OPTIONAL_KEYS, Configuration
+from ..tables import Table, UnknownCountry, read_countries
+from ._configuration import BatchConfiguration, find_country
+from ._job import Job
+
+_Tables: TypeAlias = dict[str, Table | InputError]
+
+
+def plan(batch: BatchConfiguration, chosen: list[str] | None) -> dict[str, Job | InputError]:
+    """Each country's job, or what is wrong with its data, under the census table's name for it."""
+    read: dict[Hashable, _Tables] = collections.defaultdict(dict)
+    known = batch.countries or []
+    unmatched = [name for name in batch.overridden if not find_country(name, chosen or [])]
+    if not known and (unmatched or not chosen):
+        census = read_countries("census", batch.shared.sources["census"])
+        read[_identity(batch.shared, "census")] = census
+        known = [*census, *_with_own_census(batch, list(census))]
+    for name in unmatched:
+        if not find_country(name, known):
+            raise InputError(
+                f"There are overrides for {name!r}, which is not among the countries."
+                f"{did_you_mean(name, known)}"
+            )
+    configurations = {country: batch.of(country) for country in chosen or known}
+    if not configurations:
+        raise InputError(
+            "The census table names no countries. A batch needs tables with a column for the "
+            "country; for one country, use `jaxdemog fit`."
+        )
+    _read_the_rest(configurations, batch.shared, read)
+
+    jobs: dict[str, Job | InputError] = {}
+    for country, configuration in configurations.items():
+        wanted = configuration.country or country
+        tables = {key: read[_identity(configuration, key)][wanted] for key in configuration.sources}
+        spelt = tables["census"].country if isinstance(tables["census"], Table) else None
+        name = country if configuration.country else spelt or country
+        jobs.setdefault(name, _job(name, configuration, tables))
+    return jobs
+
+
+def in_groups(jobs: Sequence[Job], size: int) -> list[Sequence[Job]]:
+    """Groups of one kind each. Every kind starts early, so that workers compile different ones."""
+    kinds = collections.defaultdict(list)
+    for job in jobs:
+        kinds[job.kind].append(job)
+    groups = [[alike[i : i + size] for i in range(0, len(alike), size)] for alike in kinds.values()]
+    return [*(each[0] for each in groups), *itertools.chain(*(each[1:] for each in groups))]
+
+
+def _with_own_census(batch: BatchConfiguration, others: list[str]) -> list[str]:
+    """Countries that overrides add to those of the shared census table."""
+    return [
+        name
+        for name, own in batch.overridden.items()
+        if _identity(own, "census") != _identity(batch.shared, "census")
+        and not find_country(name, others)
+    ]
+
+
+def _identity(configuration: Configuration, key: str) -> Hashable:
+    sources = configuration.sources.get(key, ())
+    return key, *(id(each) if isinstance(each, pd.DataFrame) else repr(each) for each in sources)
+
+
+def _read_the_rest(
+    configurations: dict[str, Configuration], shared: Configuration, read: dict[Hashable, _Tables]
+) -> None:
+    wanted, sources = collections.defaultdict(list), {}
+    for country, configuration in configurations.items():
+        for key, source in configuration.sources.items():
+            identity, name = _identity(configuration, key), configuration.country or country
+            if name not in read[identity]:
+                wanted[identity].append(name)
+                sources[identity] = key, source
+    for identity, (key, source) in sources.items():
+        try:
+            read[identity] |= read_countries(key, source, wanted[identity])
+        except InputError as error:
+            if identity == _identity(shared, key):
+                raise
+            read[identity] |= dict.fromkeys(wanted[identity], error)
+
+
+def _job(country: str, configuration: Configuration, found: _Tables) -> Job | InputError:
+    tables, notes = {}, []
+    for key, table in found.items():
+        if isinstance(table, Table):
+            tables[key] = table
+        elif isinstance(table, UnknownCountry) and key in OPTIONAL_KEYS:
+            notes.append(f"The table {key} is not used. {table}")
+        else:
+            return table
+    settings = configuration.settings
+    settings = settings.model_copy(update={"name": settings.name or country})
+    return Job(country, settings, tables, tuple(notes))

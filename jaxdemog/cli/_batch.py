@@ -1,0 +1,138 @@
+"""`jaxdemog batch`."""
+
+import datetime
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from . import _options as options
+from ._terminal import console
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SUCCESSES = ("converged", "not_optimised")
+
+
+def batch(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML configuration.")],
+    out: options.Out,
+    data: options.Data = None,
+    countries: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Only these names or ISO codes.")
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="By default, as many as cores and memory allow."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+    ] = None,
+    device: Annotated[Literal["cpu", "gpu"], typer.Option(help="What to compute on.")] = "cpu",
+    together: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Countries at once in a worker: 8 on a GPU."),
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The longest for one country.")
+    ] = None,
+    optimise: options.Optimise = True,
+    uncertainty: options.Uncertainty = "full",
+    report: options.Report = True,
+    draws: options.Draws = 0,
+    seed: options.Seed = 0,
+) -> None:
+    """Reconstruct many countries. Run it again to finish what is left."""
+    from ..batch import reconstruct_many
+
+    with _Display() as display:
+        summary = reconstruct_many(
+            config,
+            out,
+            countries=None if countries is None else filter(str.strip, countries.split(",")),
+            data_folder=data,
+            optimise=optimise,
+            uncertainty=uncertainty,
+            report=report,
+            draws=draws,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            device=device,
+            together=together,
+            time_limit=time_limit,
+            on_progress=display.update,
+        )
+    failed = summary[~summary["status"].isin(_SUCCESSES)]
+    verb = "converged" if optimise else "were evaluated"
+    print(f"{len(summary) - len(failed)} of {len(summary)} countries {verb}.")
+    if len(failed):
+        console.print(_printable(f"Failed: {', '.join(failed['country'])}. summary.csv says why."))
+    console.print(f"The results are in {out}.")
+    if report:
+        console.print(f"The index is {out / 'index.html'}")
+    if len(failed):
+        raise typer.Exit(2 if (summary["status"] == "bad_input").all() else 1)
+
+
+class _Display:
+    """A line for each country, and the counts and time left: in a bar, if on a terminal."""
+
+    def __init__(self) -> None:
+        from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+        columns = BarColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+        self._bar = Progress(
+            *columns, console=console, transient=True, disable=not console.is_terminal
+        )
+        self._task = self._bar.add_task("Reading the tables", total=None)
+        self._shown: set[str] = set()
+        self._times: list[float] = []
+
+    def __enter__(self) -> "_Display":
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def update(self, summary: "pd.DataFrame") -> None:
+        self._times.append(time.monotonic())
+        ended = summary[summary["status"] != "pending"]
+        if len(self._times) == 1 and (skipped := (ended["run"] == "skipped").sum()):
+            console.print(
+                f"Skipping {skipped} finished earlier, with the same inputs and settings."
+            )
+        for row in ended[ended["run"] == "this"].itertuples():
+            if row.country not in self._shown:
+                self._shown.add(str(row.country))
+                console.print(_printable(_describe(row)))
+        done, left = ended["status"].isin(_SUCCESSES).sum(), len(summary) - len(ended)
+        counts = f"{done} done, {len(ended) - done} failed, {left} to go{self._time_left(left)}"
+        self._bar.update(self._task, description=counts, total=len(summary), completed=len(ended))
+        if self._bar.disable:
+            console.print(counts)
+
+    def _time_left(self, countries: int) -> str:
+        if not countries or len(self._times) < 2:
+            return ""
+        # The first half of the run so far holds the compilations, which will not come again.
+        recent = self._times[(len(self._times) - 1) // 2 if len(self._times) > 8 else 0 :]
+        pace = (recent[-1] - recent[0]) / (len(recent) - 1)
+        return f", about {datetime.timedelta(seconds=round(pace * countries))} left"
+
+
+def _describe(row: Any) -> str:
+    line = f"{row.country}: {row.status.replace('_', ' ')}"
+    if row.status not in _SUCCESSES:
+        return f"{line}. {row.message}"
+    line += f" ({row.method} fit, {row.seconds:.0f} s)"
+    return f"{line}. Warning: {row.warnings}" if row.warnings else line
+
+
+def _printable(text: str) -> str:
+    """Names come from tables, and must not drive the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
