@@ -16,6 +16,7 @@ import jax
 
 from .._cache import enable_cache
 from .._errors import InputError
+from ..laplace import in_lockstep
 from ..reconstruction import Reconstruction, reconstruct
 from ..reconstruction.inputs import prepare
 from ..tables import write_csv
@@ -31,7 +32,7 @@ def fit_jobs(jobs: Sequence[Job], options: Options, together: int) -> list[Outco
     events = _start_up()
     events.clear()
     fits = [functools.partial(_attempt, job, options) for job in jobs]
-    outcomes = [fit() for fit in fits]
+    outcomes = in_lockstep(fits, width=together) if together > 1 else [fit() for fit in fits]
     compilations = events[_PROGRAM_MADE] - events[_PROGRAM_FOUND]
     for outcome in outcomes:
         outcome.row.update(compilations=compilations, worker=f"{platform.node()}:{os.getpid()}")
@@ -76,11 +77,13 @@ def _fit(job: Job, options: Options) -> Outcome:
         dataclasses.replace(inputs, notes=(*job.notes, *inputs.notes)),
         optimise=options.optimise,
         uncertainty=options.uncertainty,
+        hold_out=options.hold_out,
         throw=False,
     )
     summary = result.summary
     row = {key: summary[key] for key in _FROM_SUMMARY}
     row |= {"country": job.country, "warnings": " ".join(summary["warnings"])}
+    row |= {f"holdout_{name}": score for name, score in summary.get("holdout", {}).items()}
     return Outcome(row, _files(result, options))
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from . import _options as options
-from ._terminal import console
+from ._terminal import console, scores
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +40,7 @@ def batch(
     ] = None,
     optimise: options.Optimise = True,
     uncertainty: options.Uncertainty = "full",
+    hold_out: options.HoldOut = None,
     report: options.Report = True,
     draws: options.Draws = 0,
     seed: options.Seed = 0,
@@ -55,6 +56,7 @@ def batch(
             data_folder=data,
             optimise=optimise,
             uncertainty=uncertainty,
+            hold_out=hold_out,
             report=report,
             draws=draws,
             seed=seed,
@@ -68,6 +70,10 @@ def batch(
     failed = summary[~summary["status"].isin(_SUCCESSES)]
     verb = "converged" if optimise else "were evaluated"
     print(f"{len(summary) - len(failed)} of {len(summary)} countries {verb}.")
+    if hold_out and len(failed) < len(summary):
+        means = summary.filter(like="holdout_").astype(float).mean()
+        means = means.rename(lambda name: name.removeprefix("holdout_"))
+        print(f"Held-out censuses, averaged over countries: {scores(means.to_dict())}")
     if len(failed):
         console.print(_printable(f"Failed: {', '.join(failed['country'])}. summary.csv says why."))
     console.print(f"The results are in {out}.")

@@ -12,7 +12,7 @@ import typer
 from .._errors import InputError
 from .._memory import reuse_freed_memory
 from . import _options as options
-from ._terminal import console
+from ._terminal import console, scores
 
 if TYPE_CHECKING:
     from ..laplace import Step
@@ -38,6 +38,7 @@ def fit(
     ] = None,
     optimise: options.Optimise = True,
     uncertainty: options.Uncertainty = "full",
+    hold_out: options.HoldOut = None,
     report: options.Report = True,
     draws: options.Draws = 0,
     seed: options.Seed = 0,
@@ -51,9 +52,8 @@ def fit(
     from ..tables import check_destination, write_csv
 
     inputs = load_inputs(config or reconstruction.example_configuration(), data_folder=data)
-    check_destination(
-        out, [*reconstruction.RESULT_FILES, *["report.html"] * report, *["draws.csv"] * (draws > 0)]
-    )
+    optional = {"report.html": report, "draws.csv": draws, "holdout.csv": hold_out}
+    check_destination(out, [*reconstruction.RESULT_FILES, *filter(optional.get, optional)])
     enable_cache()
     reuse_freed_memory()
     with _progress(inputs.settings.name) as on_step:
@@ -61,6 +61,7 @@ def fit(
             inputs,
             optimise=optimise,
             uncertainty=uncertainty,
+            hold_out=hold_out,
             start=start,
             on_step=on_step,
             throw=False,
@@ -134,6 +135,8 @@ def _describe(result: "Reconstruction", with_headlines: bool) -> Iterator[str]:
         return
     if summary["method"] == "linearised" or summary["flat_hyperparameters"]:
         yield summary["message"]
+    if "holdout" in summary:
+        yield f"Held-out census of {summary['holdout']['year']:.7g}: {scores(summary['holdout'])}"
     values = result.indicators.set_index(["indicator", "sex", "year"])["estimate"].sort_index()
     periods = result.inputs.grid.years[:-1]
     years = periods[[0, len(periods) // 2, -1]]

@@ -14,6 +14,9 @@ Uncertainty = Annotated[
     Literal["full", "conditional", "none"],
     typer.Option(help="Conditional intervals treat the hyperparameters as known."),
 ]
+HoldOut = Annotated[
+    Literal["last"] | None, typer.Option(help="Leave out a census, and score its prediction.")
+]
 Report = Annotated[bool, typer.Option(help="Write report.html.")]
 Draws = Annotated[
     int, typer.Option(metavar="N", min=0, help="Write so many draws of the indicators.")

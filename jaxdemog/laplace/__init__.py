@@ -4,6 +4,7 @@ from ._checks import ConsistencyCheck, ImportanceCheck
 from ._course import Step
 from ._fit import Derived, Fit, FitError, Uncertainty
 from ._laplace import Laplace
+from ._lockstep import in_lockstep
 from ._newton import Minimum, newton
 from ._profile import Profile
 from ._recursion import (
@@ -36,5 +37,6 @@ __all__ = [
     "Status",
     "Step",
     "Uncertainty",
+    "in_lockstep",
     "newton",
 ]

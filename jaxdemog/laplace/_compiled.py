@@ -1,13 +1,16 @@
 """A problem's few compiled programs, called from Python with NumPy vectors."""
 
+import functools
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
 from .._arrays import Array
 from .._program import Program
 from ._hessian import Factor
+from ._lockstep import is_in_lockstep, run_in_lockstep
 from ._problem import Expansion, Problem, Sensitivity
 
 
@@ -23,9 +26,16 @@ class Compiled:
         self._programs: dict[str, Program] = {}
 
     def run(self, method: str, *arguments: Any) -> Any:
+        if is_in_lockstep():
+            return run_in_lockstep(getattr(Problem, method), self._on_device, *arguments)
         if method not in self._programs:
             self._programs[method] = Program(getattr(Problem, method), self.problem)
         return self._programs[method](*arguments)
+
+    @functools.cached_property
+    def _on_device(self) -> Problem:
+        arrays, others = eqx.partition(self.problem, eqx.is_array)
+        return eqx.combine(jax.device_put(arrays), others)
 
     def value_and_gradient(self, u: Array, theta: Array) -> tuple[Array, Array]:
         # A wasted product costs less than compiling the model once more.

@@ -147,6 +147,11 @@ def _prior_mortality(priors: SplinePriors, grid: Grid) -> np.ndarray:
 
 
 def _prior_projection(inputs: Inputs) -> Projection:
+    return project(inputs.priors.base_population, *prior_rates(inputs), step=inputs.grid.step)
+
+
+def prior_rates(inputs: Inputs) -> tuple[np.ndarray, ...]:
+    """The prior survival, fertility, migration and sex ratio at birth, as `project` takes them."""
     grid, priors = inputs.grid, inputs.priors
     if isinstance(priors, SplinePriors):
         rates = _prior_mortality(priors, grid)
@@ -156,8 +161,7 @@ def _prior_projection(inputs: Inputs) -> Projection:
         survival, migration = priors.survival, priors.migration
     fertility = np.zeros((grid.periods, grid.groups))
     fertility[:, grid.fertile] = priors.fertility
-    base = priors.base_population
-    return project(base, survival, fertility, migration, priors.srb, step=grid.step)
+    return survival, fertility, migration, priors.srb
 
 
 def _censuses(inputs: Inputs, population: np.ndarray) -> pd.DataFrame:

@@ -110,7 +110,8 @@ def _observations(inputs: Inputs) -> pd.DataFrame:
         "deaths": observed.deaths.rename(columns={"deaths": "observed"}),
     }
     rows = pd.concat([rows.assign(source=key) for key, rows in sources.items() if len(rows)])
-    rows = rows.reset_index(drop=True).reindex(columns=_OBSERVATION)
+    marks = {"held_out": rows["held_out"].eq(True).to_numpy()} if "held_out" in rows else {}
+    rows = rows.reset_index(drop=True).reindex(columns=_OBSERVATION).assign(**marks)
     return rows.assign(survey=rows["survey"].astype(object).fillna("").astype(str))
 
 

@@ -3,13 +3,16 @@
 import os
 import time
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from .._errors import InputError
 from .._precision import in_float64
 from ..laplace import Status, Step, Uncertainty
 from ._engine import fit_model, optimum_of
+from ._hold_out import hold_out_last, predictions, scores
 from ._plausibility import implausible
 from ._result import Reconstruction
 from ._summary import summarise
@@ -33,6 +36,7 @@ def reconstruct(
     data_folder: str | os.PathLike[str] | None = None,
     optimise: bool = True,
     uncertainty: Uncertainty = "full",
+    hold_out: Literal["last"] | None = None,
     start: Reconstruction | str | os.PathLike[str] | None = None,
     on_step: Callable[[Step], None] | None = None,
     throw: bool = True,
@@ -44,6 +48,8 @@ def reconstruct(
         data_folder: Where the tables are, if not where the configuration says.
         optimise: If false, hold the hyperparameters at their start values.
         uncertainty: "conditional" treats the hyperparameters as known; "none" gives no limits.
+        hold_out: "last" keeps the latest census out of the fit. The table `holdout` then compares
+            it with the prediction, and the summary scores that.
         start: An earlier fit, or its folder. Its hyperparameters start this one, unless the
             configuration gives start values; and so do its latents, if the grids are the same.
         on_step: Called after each step of the search.
@@ -53,9 +59,13 @@ def reconstruct(
         InputError: For bad input, before anything is compiled.
     """
     began = time.perf_counter()
+    if hold_out not in (None, "last"):
+        raise InputError(f'hold_out must be "last" or None, not {hold_out!r}.')
     inputs = configuration
     if not isinstance(inputs, Inputs):
         inputs = load_inputs(inputs, data_folder=data_folder)
+    if hold_out:
+        inputs = hold_out_last(inputs)
     model = build_model(inputs)
 
     latent, hyper = model.zero_latents(), {}
@@ -79,8 +89,12 @@ def reconstruct(
     tables["history"] = pd.DataFrame(fit.history).rename(columns={"number": "step"})
     warnings = implausible(tables, inputs.grid.step)
     summary = summarise(inputs, model, fit, warnings, time.perf_counter() - began)
-    result = Reconstruction(summary, tables, inputs, optimum_of(fit))
-    if throw and fit.status not in (Status.CONVERGED, Status.NOT_OPTIMISED):
+    optimum, succeeded = optimum_of(fit), fit.status in (Status.CONVERGED, Status.NOT_OPTIMISED)
+    if succeeded and "held_out" in inputs.observations.census:
+        tables["holdout"] = predictions(inputs, tables["residuals"], optimum.hyper)
+        summary["holdout"] = scores(tables["holdout"])
+    result = Reconstruction(summary, tables, inputs, optimum)
+    if throw and not succeeded:
         raise ReconstructionError(result)
     return result
 

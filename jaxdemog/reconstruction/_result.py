@@ -95,8 +95,8 @@ class Reconstruction:
         The same seed gives the same draws of the latents, so tables can be combined draw by draw.
         The first call factors the Hessian again, which after `load` needs a compilation.
         """
-        if table not in self.tables or table == "history":
-            known = [name for name in self.tables if name != "history"]
+        known = [name for name in self.tables if name not in ("history", "holdout")]
+        if table not in known:
             raise InputError(f"There are no draws of {table!r}.{did_you_mean(table, known)}")
         if draws < 1:
             raise InputError(f"The number of draws must be at least 1, not {draws}.")

@@ -5,7 +5,7 @@ from ._configuration import OPTIONAL_KEYS, Configuration, ConfigurationLike, rea
 from ._deaths import TIPS
 from ._grid import Grid
 from ._interpolation import interpolate
-from ._observations import Observations
+from ._observations import Observations, observe
 from ._prepare import Inputs, load_inputs, prepare
 from ._priors import SplinePriors, WheldonPriors
 from ._rows import span
@@ -26,6 +26,7 @@ __all__ = [
     "census_label",
     "interpolate",
     "load_inputs",
+    "observe",
     "prepare",
     "read_configuration",
     "span",
