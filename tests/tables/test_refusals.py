@@ -51,7 +51,7 @@ SHORT = "year,age,count / 2011,0-4,100"
         ("census", "", "is empty"),
         ("census", "<!DOCTYPE html><p>Not found", "is not a table"),
         ("census", b"PK\x03\x04 cut short", "damaged"),
-        ("census", gzip.compress(b"year,age,count\n2011,0,1\n")[:-9], "cut short"),
+        ("census", gzip.compress(b"year,age,count\n2011,0,1\n", mtime=0)[:-9], "cut short"),
         ("fertility", "year,age,rate / 2000,20,7.5 / 2000,21,8.5", "no usual unit"),
         (
             "fertility",
@@ -116,7 +116,7 @@ def test_duplicate_in_another_file_names_both(save):
 
 def test_limits(read, monkeypatch):
     with pytest.raises(InputError, match="a line of over 1,000,000 characters"):
-        read("census", gzip.compress(b"x" * 3_000_000))
+        read("census", gzip.compress(b"x" * 3_000_000, mtime=0))
     monkeypatch.setattr(_scan, "MAX_ROWS", 1)
     with pytest.raises(InputError, match="limit of 1 rows"):
         read("census", f"{TIDY} / 2011,male,0,5,100")
