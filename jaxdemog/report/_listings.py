@@ -40,7 +40,10 @@ _HYPERPARAMETERS = {
 def data_used(result: Reconstruction) -> Rows:
     """Source, which censuses or surveys, ages, and the number of rows."""
     observed = result.inputs.observations
-    for together, rows in observed.census.groupby(observed.census["sex"] == "both"):
+    census = observed.census
+    if "held_out" in census:
+        census = census[~census["held_out"]]
+    for together, rows in census.groupby(census["sex"] == "both"):
         name = "Census, sexes together" if together else "Census"
         years = ", ".join(f"{year:.7g}" for year in np.unique(rows["year"]))
         yield name, years, _ages(rows), f"{len(rows):,}"

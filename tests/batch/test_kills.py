@@ -1,0 +1,108 @@
+"""Runs that lose a worker and then their parent, here and under Dask."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import psutil
+import pytest
+
+from jaxdemog import Reconstruction
+from tests.batch.world import COUNTRIES, write_world
+
+PATIENCE_SECONDS = 600
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def fitters(process):
+    """The worker processes that `process` has started."""
+    with contextlib.suppress(psutil.Error):
+        return [child for child in process.children() if "_serve" in " ".join(child.cmdline())]
+    return []
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def statuses(out):
+    return pd.read_csv(out / "summary.csv")["status"].tolist()
+
+
+@pytest.fixture
+def start():
+    started = []
+
+    def start(*arguments):
+        started.append(psutil.Popen([sys.executable, "-m", *map(str, arguments)]))
+        return started[-1]
+
+    yield start
+    for process in reversed(started):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def command(tmp_path):
+    options = "--out", tmp_path / "out", "--uncertainty", "none", "--no-report"
+    return "jaxdemog", "batch", write_world(tmp_path), *options
+
+
+def check_the_rerun(command, out, undisturbed):
+    done = subprocess.run([sys.executable, "-m", *command], timeout=PATIENCE_SECONDS)
+    assert done.returncode == 0
+    assert set(pd.read_csv(out / "summary.csv")["run"]) == {"skipped", "this"}
+    for country in COUNTRIES:
+        fit, expected = (Reconstruction.load(each / country) for each in (out, undisturbed[0]))
+        assert fit.summary["objective"] == pytest.approx(expected.summary["objective"], abs=1e-6)
+    tables = (pd.read_csv(each / "indicators.csv") for each in (out, undisturbed[0]))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-5)
+
+
+def test_on_this_machine(start, command, undisturbed, tmp_path):
+    out, command = tmp_path / "out", (*command, "--workers", "1")
+    parent = start(*command)
+    until(lambda: fitters(parent))[0].kill()
+    until(lambda: (out / "Borea").exists() and statuses(out)[1] == "converged")
+    (orphan,) = fitters(parent)
+    parent.kill()
+    until(lambda: has_ended(orphan))
+    assert statuses(out) == ["worker_died", "converged", "pending"]
+    check_the_rerun(command, out, undisturbed)
+
+
+def test_under_dask(start, command, undisturbed, tmp_path):
+    pytest.importorskip("distributed")
+    out, contact = tmp_path / "out", tmp_path / "scheduler.json"
+    here = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    start("dask", "scheduler", *here, "--port", 0, "--scheduler-file", contact)
+    until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+    address = json.loads(contact.read_text())["address"]
+    worker = "dask", "worker", address, *here, "--nthreads", 1, "--no-nanny"
+    command = *command, "--scheduler", address
+    doomed, parent = start(*worker), start(*command)
+
+    (orphan,) = until(lambda: fitters(doomed))
+    doomed.kill()
+    until(lambda: has_ended(orphan))
+    start(*worker)
+    until(lambda: (out / "summary.csv").exists() and "converged" in statuses(out))
+    assert not fitters(parent)
+    parent.kill()
+    assert set(statuses(out)) == {"converged", "pending"}
+    check_the_rerun(command, out, undisturbed)
