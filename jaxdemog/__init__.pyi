@@ -1,3 +1,4 @@
+from . import batch as batch
 from . import demography as demography
 from . import laplace as laplace
 from . import report as report
@@ -5,6 +6,7 @@ from . import smoothing as smoothing
 from . import splines as splines
 from ._cache import enable_cache as enable_cache
 from ._errors import InputError as InputError
+from .batch import reconstruct_many as reconstruct_many
 from .laplace import Fit as Fit
 from .laplace import FitError as FitError
 from .laplace import Laplace as Laplace
