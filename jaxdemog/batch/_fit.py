@@ -8,9 +8,9 @@ import os
 import platform
 import tempfile
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 
@@ -22,6 +22,8 @@ from ..reconstruction.inputs import prepare
 from ..tables import write_csv
 from ._job import SUCCESSES, Job, Options, Outcome, failure
 
+Result = TypeVar("Result")
+
 _FROM_SUMMARY = ("converged", "status", "objective", "seconds", "method", "max_gradient", "message")
 _PROGRAM_MADE = "/jax/core/compile/backend_compile_duration"
 _PROGRAM_FOUND = "/jax/compilation_cache/cache_hits"
@@ -31,8 +33,12 @@ def fit_jobs(jobs: Sequence[Job], options: Options, together: int) -> list[Outco
     """Fit some countries. With `together` above 1, they run under a `vmap` of that width."""
     events = _start_up()
     events.clear()
-    fits = [functools.partial(_attempt, job, options) for job in jobs]
-    outcomes = in_lockstep(fits, width=together) if together > 1 else [fit() for fit in fits]
+    fits = [functools.partial(_attempt, job, _fit, options) for job in jobs]
+    results = in_lockstep(fits, width=together) if together > 1 else [fit() for fit in fits]
+    outcomes = [
+        result if isinstance(result, Outcome) else _attempt(job, _outcome, result, options)
+        for job, result in zip(jobs, results, strict=True)
+    ]
     compilations = events[_PROGRAM_MADE] - events[_PROGRAM_FOUND]
     for outcome in outcomes:
         outcome.row.update(compilations=compilations, worker=f"{platform.node()}:{os.getpid()}")
@@ -61,9 +67,9 @@ def _start_up() -> collections.Counter[str]:
     return events
 
 
-def _attempt(job: Job, options: Options) -> Outcome:
+def _attempt(job: Job, step: Callable[..., Result], *arguments: Any) -> Result | Outcome:
     try:
-        return _fit(job, options)
+        return step(job, *arguments)
     except InputError as error:
         return failure(job.country, "bad_input", str(error))
     except Exception as error:
@@ -71,15 +77,18 @@ def _attempt(job: Job, options: Options) -> Outcome:
         return failure(job.country, "error", f"{type(error).__name__}: {error}")
 
 
-def _fit(job: Job, options: Options) -> Outcome:
+def _fit(job: Job, options: Options) -> Reconstruction:
     inputs = prepare(job.settings, job.tables)
-    result = reconstruct(
+    return reconstruct(
         dataclasses.replace(inputs, notes=(*job.notes, *inputs.notes)),
         optimise=options.optimise,
         uncertainty=options.uncertainty,
         hold_out=options.hold_out,
         throw=False,
     )
+
+
+def _outcome(job: Job, result: Reconstruction, options: Options) -> Outcome:
     summary = result.summary
     row = {key: summary[key] for key in _FROM_SUMMARY}
     row |= {"country": job.country, "warnings": " ".join(summary["warnings"])}

@@ -26,6 +26,9 @@ from ._problem import Problem
 
 Result = TypeVar("Result")
 
+# A fit may be kept from its next call by a lock that a waiting one holds, so waits must end.
+_PATIENCE_SECONDS = 5.0
+
 
 class _Call(NamedTuple):
     method: Callable[..., Any]
@@ -101,15 +104,18 @@ def vmapped(bound: tuple[Callable[..., Any], list[Problem]], arguments: list[PyT
 def _serve(calls: queue.SimpleQueue[_Call | None], running: int, width: int) -> None:
     waiting: dict[Hashable, list[_Call]] = collections.defaultdict(list)
     while running:
-        call = calls.get()
-        running -= 1
+        try:
+            call, stuck = calls.get(timeout=_PATIENCE_SECONDS), False
+            running -= 1
+        except queue.Empty:
+            call, stuck = None, True
         if call is not None:
             waiting[call.kind].append(call)
-        if waiting and not running:
+        if waiting and (stuck or not running):
             # A Hessian costs most, so it waits until every fit wants one.
             kind = min(waiting, key=lambda k: waiting[k][0].method is Problem.expand_and_pull_back)
             alike = waiting.pop(kind)
-            running = len(alike)
+            running += len(alike)
             for first in range(0, len(alike), width):
                 _answer(alike[first : first + width], width)
 

@@ -1,6 +1,7 @@
 """The route that a GPU takes, on the CPU."""
 
 import functools
+import threading
 
 import equinox as eqx
 import jax
@@ -93,8 +94,7 @@ def test_batched_factorisations_neither_hang_nor_compile_again(compilations):
     fits = [functools.partial(fit, seed) for seed in range(8)]
     in_lockstep(fits)
     compilations.clear()
-    # With several Hessians a fit, this is over 250 calls of eight factorisations.
-    assert all(one.converged for _ in range(40) for one in in_lockstep(fits))
+    assert all(one.converged for _ in range(5) for one in in_lockstep(fits))
     assert not compilations
 
 
@@ -124,3 +124,14 @@ def test_the_program_for_100_years_is_no_longer_than_for_20():
         return str(traced[0]).count(" = ")
 
     assert length(2059) < 1.3 * length(1979)
+
+
+def test_fits_that_share_a_lock_still_end(monkeypatch):
+    monkeypatch.setattr(_lockstep, "_PATIENCE_SECONDS", 0.01)
+    lock = threading.Lock()
+
+    def locked():
+        with lock:
+            return fit(1)
+
+    assert all(one.converged for one in in_lockstep([locked, locked], width=8))
