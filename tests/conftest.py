@@ -1,5 +1,4 @@
 import os
-import tempfile
 from pathlib import Path
 
 # The tests' models are small, so compiling them costs far more than running them.
@@ -19,10 +18,12 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_cache():
-    """Share compiled programs with the commands that tests start, but not with the user."""
-    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", folder)
+def private_cache(tmp_path_factory):
+    """Share compiled programs among the processes of this run, but not with the user."""
+    folder = tmp_path_factory.getbasetemp()
+    with pytest.MonkeyPatch.context() as patch:
+        is_worker = "PYTEST_XDIST_WORKER" in os.environ
+        patch.setenv("XDG_CACHE_HOME", str(folder.parent if is_worker else folder))
         jd.enable_cache()
         yield
 

@@ -7,7 +7,8 @@ from jaxdemog import InputError
 from jaxdemog.reconstruction._check import check
 from jaxdemog.reconstruction._example import example_configuration
 
-CONFIGS = sorted((Path(__file__).parents[2] / "configs").glob("*.toml"))
+BATCH = Path(__file__).parents[2] / "configs" / "countries.toml"
+CONFIGS = sorted(set(BATCH.parent.glob("*.toml")) - {BATCH})
 
 
 def check_with(key, column, factor):
@@ -63,3 +64,8 @@ def test_the_shipped_configurations_pass(shared, config):
     result = check(config, data_folder=shared / "data")
     assert result.warnings == ()
     assert str(result).startswith(config.stem.replace("_", " ").title())
+
+
+def test_a_batch_configuration_is_recognised():
+    with pytest.raises(InputError, match="jaxdemog batch"):
+        check(BATCH)

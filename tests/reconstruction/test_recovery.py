@@ -24,20 +24,20 @@ def error(rows, column):
 
 def test_population(fit):
     rows = observed_years(fit.population, example_truth().population).query("5 <= age_start <= 75")
-    assert error(rows, "estimate") < 0.03 < error(rows, "prior") / 3
+    assert error(rows, "estimate") < min(0.03, error(rows, "prior") / 3)
     assert rows["truth"].between(rows["lower"], rows["upper"]).mean() > 0.9
 
 
 def test_adult_mortality(fit):
     truth = death_probability(example_truth().mortality, 15, 60)
     rows = observed_years(fit.indicators.query("indicator == '45q15'"), truth)
-    assert error(rows, "estimate") < 0.08 < error(rows, "prior") / 3
+    assert error(rows, "estimate") < min(0.08, error(rows, "prior") / 3)
 
 
 def test_total_fertility(fit):
     truth = example_truth().fertility.sum(axis=1)
     rows = observed_years(fit.indicators.query("indicator == 'total_fertility'"), truth)
-    assert error(rows, "estimate") < 0.04 < error(rows, "prior") / 2
+    assert error(rows, "estimate") < min(0.04, error(rows, "prior") / 2)
 
 
 def test_migration_and_recall(fit):

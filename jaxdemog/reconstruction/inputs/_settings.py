@@ -140,6 +140,8 @@ def refuse_unknown_keys(values: Mapping[str, Any], known: list[str]) -> None:
     """Raise at the first key that is not known, and suggest what was meant."""
     homes = {"model": ModelSettings.model_fields, "fit": FitSettings.model_fields}
     for key in values:
+        if key in ("countries", "overrides") and key not in known:
+            raise InputError(f"{key!r} belongs at the top of a configuration for jaxdemog batch.")
         if key not in known:
             moves = [f" It belongs under [{name}]." for name, keys in homes.items() if key in keys]
             advice = "".join(moves) or did_you_mean(str(key), known)
