@@ -85,7 +85,7 @@ def run_in_lockstep(method: Callable[..., Any], problem: Problem, *arguments: An
     """`method(problem, *arguments)`, once the other fits are ready too."""
     leaves, structure = jax.tree.flatten(arguments)
     arrays = [leaf if eqx.is_array(leaf) else np.asarray(leaf) for leaf in leaves]
-    call = _Call(method, problem, structure.unflatten(arrays), Future())
+    call = _Call(method, problem, jax.tree.unflatten(structure, arrays), Future())
     _calls.get().put(call)
     return call.answer.result()
 
