@@ -12,6 +12,7 @@ from jaxdemog.laplace._compiled import Compiled
 from jaxdemog.reconstruction._engine import JOINT
 from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import AbstractModel, build_model, hyperparameters
+from jaxdemog.reconstruction.models._census import CensusRows
 from tests.countries import small_country, wheldon_country
 
 CASES = {
@@ -134,3 +135,11 @@ def test_an_absent_source_takes_its_latents_and_hyperparameters_away():
     assert model.zero_latents().shared.size == 0
     assert not [name for name in hyper if "dispersion" in name or "_tp" in name or "prob" in name]
     assert hyper["log_marginal_prec_lambda_f"] == pytest.approx(np.log(100))
+
+
+@pytest.mark.parametrize("unused", [np.nan, -5.0, 0.0])
+def test_a_masked_value_does_not_spoil_the_gradient(unused):
+    """A census at a whole step ignores the next one, whatever the projection makes of it."""
+    row = CensusRows(1.0, np.log(90.0), 0.0, np.array([1.0, 0.0]))
+    gradient = jax.grad(lambda values: row.cost(values))(np.array([100.0, unused]))
+    np.testing.assert_allclose(gradient, [np.log(100 / 90) / 100, 0], atol=1e-15)
