@@ -9,7 +9,7 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-# Kenya at medium and full size, compiled as users compile it. Needs the reference data.
+# Real countries at medium and full size, compiled as users compile it. Needs the reference data.
 test-slow: .venv/installed-dev
 	XLA_FLAGS= $(BIN)/pytest -m slow
 
