@@ -11,7 +11,7 @@ def reuse_freed_memory() -> None:
     """Stop glibc from returning large blocks to the system. Call it before JAX starts its threads.
 
     XLA frees hundreds of megabytes after every evaluation, and faulting them in again can take as
-    long as the arithmetic. This affects the whole process, so only commands and workers call it.
+    long as the arithmetic. This affects the whole process, so the library never calls it.
     """
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
