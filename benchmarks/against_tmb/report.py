@@ -1,0 +1,145 @@
+"""From the measured runs to a check that the two sides agree, a table and a plot."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+TASKS = {"optimum": "To the optimum", "std_errors": "With standard errors"}
+CACHES = {"empty": "empty cache", "warm": "warm cache"}
+
+# Each side finds the mode only to its own tolerance, and differences its own gradient.
+_LIMITS = {
+    "objective at the start": 1e-6,
+    "objective at the optimum": 1e-4,
+    "standard errors, relative": 0.02,
+}
+
+
+def write(runs: dict, folder: Path) -> None:
+    """Raises SystemExit, after writing what there is, if a fit failed or the two disagree."""
+    failures = _failures(runs)
+    text = "\n".join([*_table(runs), "", *_agreement(runs), "", runs["versions"], *failures]) + "\n"
+    (folder / "table.md").write_text(text)
+    _plot(runs).savefig(folder / "times.png", dpi=130)
+    print(text)
+    if failures:
+        raise SystemExit("The comparison does not hold.")
+
+
+def latents(runs: dict) -> int:
+    ours = [run for task in runs["ours"].values() for run in task.values()]
+    if any(run["ending"] != "finished" for run in ours):
+        raise SystemExit("jaxdemog did not fit this case, so there is nothing to compare.")
+    return int(_last(ours[0], "latents")[0])
+
+
+def events(run: dict, name: str) -> list[tuple[float, list[float]]]:
+    return [(seconds, numbers) for each, seconds, numbers in run["events"] if each == name]
+
+
+def evaluation_seconds(run: dict) -> float:
+    """The mean over the search, inner solves included, after the first evaluation."""
+    steps = events(run, "step")
+    if len(steps) < 2:
+        return np.nan
+    (began, (first, *_)), (ended, (last, *_)) = steps[0], steps[-1]
+    return (ended - began) / (last - first)
+
+
+def _last(run: dict, name: str) -> list[float]:
+    """The numbers of an event, or NaN if the run never reached it."""
+    found = events(run, name)
+    return found[-1][1] if found else [np.nan] * 3
+
+
+def _tmb_seconds(run: dict, task: str) -> tuple[float, str]:
+    """When TMB finished a task, or else a lower bound and a mark that says so."""
+    found = events(run, task)
+    return (found[0][0], "") if found else (run["seconds"], "> ")
+
+
+def _differences(runs: dict) -> dict[str, float]:
+    """NaN where TMB did not get that far."""
+    tmb, ours = runs["tmb"], runs["ours"]["std_errors"]["warm"]
+    start = _last(tmb, "start_objective")[0] - events(ours, "step")[0][1][1]
+    optimum = _last(tmb, "step")[1] - _last(ours, "step")[1] if events(tmb, "optimum") else np.nan
+    errors = np.nan
+    if events(tmb, "std_errors"):
+        ratios = np.divide(_last(ours, "std_errors"), _last(tmb, "std_errors"))
+        errors = np.nan_to_num(np.abs(ratios - 1), nan=np.inf).max()
+    return dict(zip(_LIMITS, np.abs([start, optimum, errors]), strict=True))
+
+
+def _agreement(runs: dict) -> list[str]:
+    return [
+        f"- Difference in {what}: " + ("not reached by TMB" if np.isnan(size) else f"{size:.0e}")
+        for what, size in _differences(runs).items()
+    ]
+
+
+def _failures(runs: dict) -> list[str]:
+    tmb, differences = runs["tmb"], _differences(runs)
+    found = [f"the {what} differ" for what, size in differences.items() if size > _LIMITS[what]]
+    if tmb["ending"] == "failed":
+        found.append("TMB stopped with an error. If memory ran out, use --tmb compressed")
+    elif np.isnan(differences["objective at the start"]):
+        found.append("TMB gave no objective to compare")
+    for side, run in {"TMB": tmb, "jaxdemog": runs["ours"]["optimum"]["warm"]}.items():
+        if events(run, "optimum") and not _last(run, "step")[2] < runs["tolerance"]:
+            found.append(f"{side} ended above the gradient tolerance")
+    return [f"\nFAILED: {failure}." for failure in found]
+
+
+def _table(runs: dict) -> list[str]:
+    tmb, ours = runs["tmb"], runs["ours"]
+    searches = [tmb, *ours["optimum"].values()]
+    rows = {}
+    for task, label in TASKS.items():
+        theirs, bound = _tmb_seconds(tmb, task)
+        seconds = [run["seconds"] for run in ours[task].values()]
+        rows[f"{label}, s"] = [f"{bound}{theirs:.0f}", *(f"{each:.1f}" for each in seconds)]
+        rows[f"{label}, TMB's time over ours"] = ["", *(f"{bound}{theirs / s:.1f}" for s in seconds)]
+    rows |= {
+        "`jaxdemog fit` with all intervals and the report, s": [
+            "",
+            *(f"{run['seconds']:.1f}" for run in ours["command"].values()),
+        ],
+        "Compilation, s": [
+            f"{tmb['compiling']:.0f}, not counted",
+            *(f"{_last(run, 'compiling')[0]:.1f}" for run in searches[1:]),
+        ],
+        "First evaluation done at, s": [f"{_tmb_seconds(run, 'step')[0]:.1f}" for run in searches],
+        "Evaluations": [f"{_last(run, 'step')[0]:.0f}" for run in searches],
+        "A later evaluation, s": [f"{evaluation_seconds(run):.2f}" for run in searches],
+        "LAPACK's factor and inverse, s": ["", "", f"{runs['lapack']:.3f}"],
+        "Last objective": [f"{_last(run, 'step')[1]:.6f}" for run in searches],
+        "Last largest gradient": [f"{_last(run, 'step')[2]:.0e}" for run in searches],
+        "Peak memory, GB": [
+            f"{run['peak_gigabytes']:.1f}" for run in (tmb, *ours["std_errors"].values())
+        ],
+    }
+    heading = [f"TMB, {tmb['variant']}", *(f"jaxdemog, {cache}" for cache in CACHES.values())]
+    return [
+        f"| {runs['name']}, {latents(runs):,} latents | {' | '.join(heading)} |",
+        "|---|---|---|---|",
+        *(f"| {label} | {' | '.join(cells)} |" for label, cells in rows.items()),
+    ]
+
+
+def _plot(runs: dict) -> Figure:
+    figure = Figure(figsize=(9, 2.4), layout="constrained")
+    figure.suptitle(f"{runs['name']}, {latents(runs):,} latents", parse_math=False)
+    names = ["TMB", *(f"jaxdemog, {cache}" for cache in CACHES.values())]
+    panels = figure.subplots(1, len(TASKS), sharex=True, sharey=True)
+    for axes, (task, title) in zip(panels, TASKS.items(), strict=True):
+        theirs, bound = _tmb_seconds(runs["tmb"], task)
+        ours = [run["seconds"] for run in runs["ours"][task].values()]
+        bars = axes.barh(names, [theirs, *ours], color=["0.6", "#7fb0d5", "#1f6aa5"])
+        labels = [f"{each:.1f} s, {bound}{theirs / each:.0f} times faster" for each in ours]
+        axes.bar_label(bars, [f"{bound}{theirs:.0f} s", *labels], padding=4)
+        axes.set(title=title, xlabel="Seconds, whole process")
+        axes.margins(x=0.2)
+        axes.spines[["top", "right"]].set_visible(False)
+    panels[0].invert_yaxis()
+    return figure
