@@ -7,14 +7,8 @@ from ._laplace import Laplace
 from ._lockstep import in_lockstep
 from ._newton import Minimum, newton
 from ._profile import Profile
-from ._recursion import (
-    AbstractRows,
-    InputObservations,
-    Recursion,
-    StagedLatent,
-    StagedModel,
-    StateObservations,
-)
+from ._recursion import Rate, Recursion, StagedLatent, StagedModel
+from ._rows import AbstractRows, InputObservations, StateObservations
 from ._status import Status
 from ._transition import Sparsity
 
@@ -29,6 +23,7 @@ __all__ = [
     "Laplace",
     "Minimum",
     "Profile",
+    "Rate",
     "Recursion",
     "Sparsity",
     "StagedLatent",

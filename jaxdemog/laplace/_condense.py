@@ -1,14 +1,15 @@
 """From the derivatives of each step of a recursion to the Hessian of its latents.
 
-Step t maps the state N and inputs p = P_t u to the next state, with Jacobians A (in N) and E (in
-p). NN, pN and pp are the second derivatives of its cost plus the adjoint times the next state.
+Step t has the inputs p = P_t u. In the letters of `Stages`:
 
     backward    V_t = NN + A' V_(t+1) A      M_t = pN + E' V_(t+1) A      G_t = pp + E' V_(t+1) E
     forward     S_(t+1) = A S_t + E P_t      S_0 = dN(0)/du
     H = S_0' V_0 S_0 + sum over t of (P_t' (M_t S_t + G_t P_t / 2) + its transpose)
 """
 
+import functools
 import operator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -16,93 +17,101 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._arrays import Array
+from ._recursion import recomputed
+from ._stages import Stages
 from ._transition import Transition
 
 _SEGMENTS = 3
 
 
-class Stages(NamedTuple):
-    """Derivatives for every step.
+class _Segment(NamedTuple):
+    """A run of steps, and the basis there without the functions that have yet to start.
 
     Attributes:
-        transition: A.
-        response: E.
-        by_state: NN.
-        mixed: pN.
-        by_input: pp.
+        firsts: For each step, the first function of a window that holds all its non-zeros.
+        windows: The basis within those windows.
     """
 
-    transition: Transition
-    response: Array
-    by_state: Array
-    mixed: Array
-    by_input: Array
+    steps: slice
+    basis: Array
+    firsts: Array
+    windows: Array
 
 
-def condense(stages: Stages, basis: Array, first: Array) -> tuple[Array, Array]:
-    """The two parts of H, given S_0 on the initial latents as `first`.
+def condense(stages: Stages, basis: Array, first: Array) -> tuple[Array, Array, Array]:
+    """The parts of H, given S_0 on the initial latents as `first`.
 
     Returns:
-        S_0' V_0 S_0 on the initial latents; and the sum, without its transpose, with a row for
-        each coefficient and a column for each initial latent and then each coefficient.
+        S_0' V_0 S_0 on the initial latents; and the sum, without its transpose, which has a row
+        for each coefficient: its columns for the initial latents, and those for the coefficients.
     """
     value, (mixed, by_input) = _sweep_backward(stages)
-    steps = stages.transition, stages.response, mixed, by_input
-    return first.T @ value @ first, _sweep_forward(steps, basis, first)
+    total = _sweep_forward((stages.transition, stages.response, mixed, by_input), basis, first)
+    return first.T @ value @ first, *jnp.split(total, [first.shape[1]], axis=1)
 
 
 def _sweep_backward(stages: Stages) -> tuple[Array, tuple[Array, Array]]:
     """V_0, and M and G for every step."""
 
-    def retreat(value: Array, stage: Stages) -> tuple[Array, tuple[Array, Array]]:
-        onward = stage.transition.multiply_transposed(value).T
-        earlier = stage.by_state + stage.transition.multiply_transposed(onward)
-        mixed = stage.mixed + stage.response.T @ onward
-        return earlier, (mixed, stage.by_input + stage.response.T @ value @ stage.response)
+    @recomputed
+    def retreat(value: Array, stage: Any) -> tuple[Array, Array]:
+        transition, response, by_state = stage
+        return by_state + transition.pull(transition.pull(value, axis=1)), response @ value
 
-    return jax.lax.scan(retreat, jnp.zeros(stages.by_state.shape[1:]), stages, reverse=True)
+    last = jnp.zeros(stages.by_state.shape[1:])
+    value, weighted = jax.lax.scan(retreat, last, stages[:3], reverse=True)
+    onward = jax.vmap(functools.partial(Transition.pull, axis=1))(stages.transition, weighted)
+    return value, (stages.mixed + onward, stages.by_input + weighted @ stages.response.mT)
 
 
 def _sweep_forward(
     steps: tuple[Transition, Array, Array, Array], basis: Array, first: Array
 ) -> Array:
     size, initial = first.shape
-    coefficients = basis.shape[1] * steps[1].shape[-1]
+    channels = steps[1].shape[1]
+    coefficients = basis.shape[1] * channels
 
-    def advance(sensitivity: Array, stage: tuple[Any, Array]) -> tuple[Array, Array]:
-        (transition, response, mixed, by_input), weights = stage
+    @recomputed
+    def advance(sensitivity: Array, stage: Any) -> tuple[Array, Array]:
+        (transition, response, mixed, by_input), function, window = stage
 
-        def times_inputs(matrix: Array) -> Array:
-            spread = (weights[:, None] * matrix[:, None]).reshape(len(matrix), -1)
-            return jnp.pad(spread, ((0, 0), (initial, 0)))
+        def plus_times_inputs(total: Array, matrix: Array) -> Array:
+            spread = (window[:, None] * matrix[:, None]).reshape(len(matrix), -1)
+            return _add_to_columns(total, spread, initial + function * channels)
 
-        row = mixed @ sensitivity + times_inputs(by_input / 2)
-        return transition.multiply(sensitivity) + times_inputs(response), row
+        row, full_rows = jnp.split(jnp.vstack([mixed, transition.rows]) @ sensitivity, [channels])
+        following = transition.multiply(sensitivity, full_rows)
+        return plus_times_inputs(following, response.T), plus_times_inputs(row, by_input / 2)
 
-    sensitivity, total, done = first, jnp.zeros((coefficients, initial + coefficients)), 0
-    for weights in _segments(basis):
-        columns = initial + weights.shape[1] * steps[1].shape[-1]
-        piece = jax.tree.map(operator.itemgetter(slice(done, done + len(weights))), steps)
-        sensitivity = _pad_to(sensitivity, (size, columns))
-        sensitivity, rows = jax.lax.scan(advance, sensitivity, (piece, weights))
-        total += _pad_to(jnp.tensordot(weights.T, rows, 1).reshape(-1, columns), total.shape)
-        done += len(weights)
+    sensitivity, total = first, jnp.zeros((coefficients, initial + coefficients))
+    for segment in _segments(basis):
+        columns = initial + segment.basis.shape[1] * channels
+        sensitivity = jnp.pad(sensitivity, ((0, 0), (0, columns - sensitivity.shape[1])))
+        piece = jax.tree.map(operator.itemgetter(segment.steps), steps)
+        stage = piece, segment.firsts, segment.windows
+        sensitivity, rows = jax.lax.scan(advance, sensitivity, stage)
+        part = jnp.tensordot(segment.basis.T, rows, 1).reshape(-1, columns)
+        total = total.at[: len(part), :columns].add(part)
     return total
 
 
-def _segments(basis: Array) -> list[Array]:
-    """The rows of the basis in a few runs, each without the functions that have yet to start.
-
-    The state cannot depend on those, which saves a third of the work.
-    """
+def _segments(basis: Array) -> Iterator[_Segment]:
+    """The state cannot depend on a function that has yet to start, which saves a third."""
     if not isinstance(basis, np.ndarray):
-        return [basis]
-    runs, reach = [], 1
-    for rows in np.array_split(basis, min(_SEGMENTS, len(basis))):
-        reach = max(reach, np.flatnonzero(rows.any(axis=0)).max(initial=0) + 1)
-        runs.append(rows[:, :reach])
-    return runs
+        yield _Segment(slice(None), basis, np.zeros(len(basis), dtype=int), basis)
+        return
+    used = basis != 0
+    starts, ends = used.argmax(axis=1), (used * (1 + np.arange(basis.shape[1]))).max(axis=1)
+    width = max((ends - starts).max(), 1)
+    for run in np.array_split(np.arange(len(basis)), min(_SEGMENTS, len(basis))):
+        steps = slice(run[0], run[-1] + 1)
+        reach = max(ends[: steps.stop].max(), width)
+        firsts = np.minimum(starts[steps], reach - width)
+        windows = np.take_along_axis(basis[steps], firsts[:, None] + np.arange(width), axis=1)
+        yield _Segment(steps, basis[steps, :reach], firsts, windows)
 
 
-def _pad_to(array: Array, shape: tuple[int, ...]) -> Array:
-    return jnp.pad(array, [(0, new - old) for old, new in zip(array.shape, shape, strict=True)])
+def _add_to_columns(matrix: Array, block: Array, start: Array) -> Array:
+    """In place. Its transpose is a slice, where that of an updated slice would copy the matrix."""
+    by_column = jax.lax.ScatterDimensionNumbers((0, 1), (), (1,))
+    return jax.lax.scatter_add(matrix, start[None], block, by_column, mode="promise_in_bounds")

@@ -2,23 +2,22 @@
 
     inputs = basis @ coefficients
     state[0] = start(initial)
-    state[t + 1] = step(state[t], rates(inputs[t], exogenous[t]))
+    state[t + 1] = step(state[t], rates of inputs[t], exogenous[t])
 
 The latents have Gaussian priors, and each observation depends on a few states or a few inputs.
 Describing a model so gives both its joint density and the staged way to its Hessian.
 """
 
-import abc
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from .._arrays import Array, PyTree
+from ._rows import AbstractRows, InputObservations, StateObservations
 from ._transition import Sparsity
 
 
@@ -46,59 +45,18 @@ class Gaussian(Protocol):
     def precision(self) -> Array: ...
 
 
-class AbstractRows(eqx.Module):
-    """Observations of one kind. Every field has a leading axis of rows; methods see one row."""
+class Rate(NamedTuple):
+    """One array that a step needs, as a function of some of its inputs.
 
-    @abc.abstractmethod
-    def predict(self, values: Array) -> Array:
-        """One number, from the vector of values that the row reads."""
-
-    @abc.abstractmethod
-    def loss(self, prediction: Array) -> Array:
-        """The negative log likelihood."""
-
-    @abc.abstractmethod
-    def information(self, prediction: Array) -> Array:
-        """The expectation of the second derivative of `loss`."""
-
-    def cost(self, values: Array) -> Array:
-        return self.loss(self.predict(values))
-
-
-class StateObservations(NamedTuple):
-    """Rows that each read one linear function of the state, before and after a step.
+    Second derivatives cost in proportion to `channels`, so give each rate only those that it reads.
 
     Attributes:
-        steps: `[events]`, the steps at which the state is observed.
-        design: `[events, rows, state]`, the linear functions.
-        rows: Those of the first event, then those of the second, and so on.
-    """
-
-    steps: Array
-    design: Array
-    rows: AbstractRows
-
-    def read(self, states: Array) -> Array:
-        ends = states[self.steps[:, None] + np.arange(2)]
-        return jnp.einsum("erd,esd->ers", self.design, ends).reshape(-1, 2)
-
-
-class InputObservations(NamedTuple):
-    """Rows that each read a few inputs, from any steps, and shared latents.
-
-    Attributes:
-        channels: The rows read only this many channels, from the first.
-        index: `[rows, values]`, positions in those inputs, flattened by step and then by channel,
-            and followed by the shared latents.
-        rows: The observations.
+        channels: How many inputs it reads. They follow those of the rate before.
+        function: Of (those inputs, the step's exogenous values).
     """
 
     channels: int
-    index: Array  # type: ignore[assignment]
-    rows: AbstractRows
-
-    def read(self, inputs: Array, shared: Array) -> Array:
-        return jnp.concatenate([inputs[:, : self.channels].ravel(), shared])[self.index]
+    function: Callable[[Array, PyTree], Array]
 
 
 class Recursion(NamedTuple):
@@ -107,9 +65,9 @@ class Recursion(NamedTuple):
     Attributes:
         basis: `[steps, basis functions]`. If it is a NumPy array, its zeros are put to use.
         start: Maps the initial latents to the first state, a vector.
-        rates: Maps one step's (inputs, exogenous) to a pytree. It is computed for all steps at
-            once, so it should do all the work that does not need the state.
-        step: Maps (state, rates) to the next state.
+        rates: They are computed for all steps at once, so they should do all the work that does
+            not need the state. Between them they read every channel.
+        step: Maps (state, a list of the rates' values, exogenous) to the next state.
         exogenous: Arrays with a leading axis of steps.
         initial_prior: Over the initial latents.
         coefficient_priors: Each over `[basis functions, some channels]`, in the channels' order.
@@ -122,8 +80,8 @@ class Recursion(NamedTuple):
 
     basis: Array
     start: Callable[[Array], Array]
-    rates: Callable[[Array, PyTree], PyTree]
-    step: Callable[[Array, PyTree], Array]
+    rates: Sequence[Rate]
+    step: Callable[[Array, list[Array], PyTree], Array]
     exogenous: PyTree
     initial_prior: Gaussian
     coefficient_priors: Sequence[Gaussian]
@@ -137,12 +95,21 @@ class Recursion(NamedTuple):
     def priors(self) -> tuple[Gaussian, ...]:
         return self.initial_prior, *self.coefficient_priors, *self.shared_priors
 
-    def run(self, latent: StagedLatent) -> tuple[Array, PyTree, Array]:
+    def by_rate(self, inputs: Array) -> list[Array]:
+        """The inputs that each rate reads."""
+        return _split(inputs, [rate.channels for rate in self.rates], "Rates")
+
+    def evaluate_rates(self, inputs: Array) -> list[Array]:
+        """Each rate at every step."""
+        pairs = zip(self.rates, self.by_rate(inputs), strict=True)
+        return [jax.vmap(rate.function)(own, self.exogenous) for rate, own in pairs]
+
+    def run(self, latent: StagedLatent) -> tuple[Array, list[Array], Array]:
         """The inputs `[steps, channels]`, the rates, and the states `[steps + 1, state]`."""
         inputs = jnp.matmul(self.basis, latent.coefficients)
-        rates = jax.vmap(self.rates)(inputs, self.exogenous)
-        first = self.start(latent.initial)
-        _, later = jax.lax.scan(lambda state, now: 2 * (self.step(state, now),), first, rates)
+        rates, first = self.evaluate_rates(inputs), self.start(latent.initial)
+        advance = recomputed(lambda state, now: 2 * (self.step(state, *now),))
+        _, later = jax.lax.scan(advance, first, (rates, self.exogenous))
         return inputs, rates, jnp.concatenate([first[None], later])
 
     def readings(
@@ -158,8 +125,8 @@ class Recursion(NamedTuple):
         inputs, _, states = self.run(latent)
         blocks = [
             latent.initial,
-            *_split(latent.coefficients, self.coefficient_priors),
-            *_split(latent.shared, self.shared_priors),
+            *_split(latent.coefficients, widths(self.coefficient_priors), "Priors"),
+            *_split(latent.shared, widths(self.shared_priors), "Priors"),
         ]
         log_prior = sum(prior.log_density(x) for prior, x in zip(self.priors, blocks, strict=True))
         cost = sum(
@@ -187,16 +154,22 @@ class StagedModel(eqx.Module):
         return -jnp.asarray(sum(prior.log_determinant() for prior in priors)) / 2
 
 
-def spans(priors: Sequence[Gaussian]) -> list[tuple[int, int]]:
-    """Where each prior starts and ends on the last axis of the latents that they share."""
-    ends = itertools.accumulate((prior.shape[-1] for prior in priors), initial=0)
-    return list(itertools.pairwise(ends))
+def recomputed(body: Callable[..., PyTree]) -> Callable[..., PyTree]:
+    """The body of a scan, whose reverse sweep then stores only the carry of each step."""
+    return jax.checkpoint(body, prevent_cse=False)
 
 
-def _split(latents: Array, priors: Sequence[Gaussian]) -> list[Array]:
-    widths = [prior.shape[-1] for prior in priors]
-    if sum(widths) != latents.shape[-1]:
-        raise ValueError(
-            f"Priors of widths {widths} cannot cover latents of shape {latents.shape}."
-        )
-    return list(jax.lax.split(latents, widths, axis=-1)) if widths else []
+def widths(priors: Sequence[Gaussian]) -> list[int]:
+    """How much each prior covers of the last axis of the latents that they share."""
+    return [prior.shape[-1] for prior in priors]
+
+
+def spans(sizes: Iterable[int]) -> list[slice]:
+    """Where each of some pieces lies, when they are put end to end."""
+    return [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(sizes, initial=0))]
+
+
+def _split(array: Array, sizes: list[int], what: str) -> list[Array]:
+    if sum(sizes) != array.shape[-1]:
+        raise ValueError(f"{what} of widths {sizes} cannot cover a width of {array.shape[-1]}.")
+    return list(jax.lax.split(array, sizes, axis=-1)) if sizes else []

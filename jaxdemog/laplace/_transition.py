@@ -3,7 +3,8 @@
 A projection's is a Leslie matrix. Multiplying by it in this form takes a fiftieth of the work.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Self
 
 import equinox as eqx
@@ -51,29 +52,45 @@ class Transition(eqx.Module):
         (rows,) = jax.vmap(jax.linear_transpose(linear, state))(np.eye(len(state))[list(full_rows)])
 
         found, expected = jax.lax.stop_gradient((cls(diagonals, rows, full_rows), products[-1]))
-        error = jnp.abs(found.multiply(probe[:, None])[:, 0] - expected).max()
+        error = jnp.abs(found.multiply(probe) - expected).max()
         poison = jnp.where(error <= 1e-10 * jnp.abs(expected).max(), 0, jnp.nan)
         return cls(diagonals + poison, rows + poison, full_rows)
 
-    def multiply(self, matrix: Array) -> Array:
-        """A times a matrix."""
-        product = self._placement @ (self.rows @ matrix)
+    def multiply(self, x: Array, full_rows: Array | None = None) -> Array:
+        """A times a vector or matrix. The caller may have `self.rows @ x` already."""
+        full_rows = self.rows @ x if full_rows is None else full_rows
+        product = 0.0
+        for among_rows, in_state in self._runs:
+            product += _pad(full_rows[among_rows], 0, in_state.start, len(x) - in_state.stop)
         for lag, diagonal in enumerate(self.diagonals):
-            product += diagonal[:, None] * _shift(matrix, lag)
+            product += _along(diagonal, 0, x) * _pad(x, 0, lag, -lag)
         return product
 
-    def multiply_transposed(self, matrix: Array) -> Array:
-        """A' times a matrix."""
-        product = self.rows.T @ (self._placement.T @ matrix)
+    def pull(self, x: Array, axis: int = 0) -> Array:
+        """A' applied along one axis: A' x for the first, and x A for a matrix's second."""
+        product = 0.0
+        if self.full_rows:
+            runs = [jax.lax.slice_in_dim(x, at.start, at.stop, axis=axis) for _, at in self._runs]
+            read = jnp.concatenate(runs, axis)
+            product = read @ self.rows if axis else self.rows.T @ read
         for lag, diagonal in enumerate(self.diagonals):
-            product += _shift(diagonal[:, None] * matrix, -lag)
+            product += _pad(_along(diagonal, axis, x) * x, axis, -lag, lag)
         return product
 
     @property
-    def _placement(self) -> np.ndarray:
-        return np.eye(self.rows.shape[-1])[:, list(self.full_rows)]
+    def _runs(self) -> Iterator[tuple[slice, slice]]:
+        """Where each run of neighbouring full rows lies in `rows`, and in the state."""
+        for shift, run in itertools.groupby(enumerate(self.full_rows), lambda at: at[1] - at[0]):
+            places = [place for place, _ in run]
+            start, stop = places[0], places[-1] + 1
+            yield slice(start, stop), slice(start + shift, stop + shift)
 
 
-def _shift(matrix: Array, rows: int) -> Array:
-    """Move the rows down, or up if `rows` is negative, filling with zeros."""
-    return jax.lax.pad(matrix, 0.0, [(rows, -rows, 0), (0, 0, 0)]) if rows else matrix
+def _along(vector: Array, axis: int, like: Array) -> Array:
+    return jax.lax.broadcast_in_dim(vector, like.shape, (axis,))
+
+
+def _pad(x: Array, axis: int, before: int, after: int) -> Array:
+    """Add zeros at the ends of an axis. Negative numbers remove entries."""
+    widths = [(before, after, 0) if each == axis else (0, 0, 0) for each in range(x.ndim)]
+    return jax.lax.pad(x, 0.0, widths) if before or after else x

@@ -1,6 +1,6 @@
 """Weighted sums of Kronecker products of penalties, for tensor-product surfaces."""
 
-import functools
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import equinox as eqx
@@ -70,7 +70,10 @@ class KroneckerPenalty(eqx.Module):
 
     def dense(self) -> Array:
         """The full matrix, over the array flattened with its last axis running fastest."""
-        return self._combine(lambda margin: margin.dense(), np.eye)
+        paired = self._combine(lambda margin: margin.dense(), np.eye)
+        rows_first = [*range(0, 2 * len(self.shape), 2), *range(1, 2 * len(self.shape), 2)]
+        size = math.prod(self.shape)
+        return paired.reshape(*np.repeat(self.shape, 2)).transpose(rows_first).reshape(size, size)
 
     def _weighted_terms(self) -> Iterator[tuple[tuple[int, ...], Array]]:
         return zip(self.terms, self.weights, strict=True)
@@ -94,18 +97,17 @@ class KroneckerPenalty(eqx.Module):
     def _combine(
         self, of_margin: Callable[[AbstractPenalty], Array], identity: Callable[[int], Array]
     ) -> Array:
-        """The weighted sum of the Kronecker products of something that each margin has."""
+        """The weighted sum of the outer products of something that each margin has, flattened."""
         xp = namespace(self)
-        penalised = [of_margin(margin) for margin in self.margins]
-        total = 0.0
-        for axes, weight in self._weighted_terms():
-            first, *rest = (
-                penalised[axis] if axis in axes else identity(size)
-                for axis, size in enumerate(self.shape)
-            )
-            # With the weight inside, the compiler has no large constant product to fold.
-            total = total + functools.reduce(xp.kron, rest, weight * first)
-        return total
+        stacks = []
+        for axis, margin in enumerate(self.margins):
+            choices = identity(margin.size).ravel(), of_margin(margin).ravel()
+            stacks.append(namespace(choices).stack([choices[axis in axes] for axes in self.terms]))
+        # With the weights inside, the compiler has no large constant product to fold.
+        total = xp.stack(self.weights)[None]
+        for stack in stacks[:-1]:
+            total = (total[:, None] * stack.T).reshape(-1, len(self.terms))
+        return (total @ stacks[-1]).ravel()
 
     def _is_penalised(self) -> np.ndarray:
         """Which eigenvalues are non-zero, in the shape of the array."""

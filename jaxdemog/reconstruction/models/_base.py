@@ -22,7 +22,7 @@ Estimates = dict[str, Array]
 
 
 class Rates(NamedTuple):
-    """One period's arguments to `project_step`, after the population."""
+    """The arguments to `project`, after the base. A model's `Rate`s give the first three."""
 
     survival: Array
     fertility: Array
@@ -54,10 +54,6 @@ class AbstractModel(eqx.Module):
     def recursion(self, hyper: Hyper) -> Recursion: ...
 
     @abc.abstractmethod
-    def rates(self, inputs: Array, exogenous: PyTree) -> Rates:
-        """One period's rates, from its share of the latents and of `exogenous`."""
-
-    @abc.abstractmethod
     def mortality_estimates(self, latent: StagedLatent, inputs: Array, rates: Rates) -> Estimates:
         """Death rates, their indicators, and whatever else the model says about mortality."""
 
@@ -79,15 +75,15 @@ class AbstractModel(eqx.Module):
     def start(self, initial: Array) -> Array:
         return self.base_population.ravel() * jnp.exp(initial)
 
-    def step(self, state: Array, rates: Rates) -> Array:
+    def step(self, state: Array, rates: list[Array], exogenous: PyTree) -> Array:
         population = state.reshape(self.base_population.shape)
-        return project_step(population, *rates, step=self.grid.step).ravel()
+        return project_step(population, *rates, exogenous.srb, step=self.grid.step).ravel()
 
     def estimates(self, latent: StagedLatent, hyper: Hyper) -> Estimates:
         """Everything that is reported, as a function for the delta method."""
         recursion = self.recursion(hyper)
         inputs = jnp.matmul(recursion.basis, latent.coefficients)
-        rates = jax.vmap(self.rates)(inputs, self.exogenous)
+        rates = Rates(*recursion.evaluate_rates(inputs), self.exogenous.srb)
         base = self.start(latent.initial).reshape(self.base_population.shape)
         projection = project(base, *rates, step=self.grid.step)
         states = projection.population.reshape(self.grid.periods + 1, -1)

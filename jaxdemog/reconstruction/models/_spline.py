@@ -21,7 +21,7 @@ from ...demography import (
     thiele_components,
     thiele_mortality,
 )
-from ...laplace import InputObservations, Recursion, StagedLatent
+from ...laplace import InputObservations, Rate, Recursion, StagedLatent
 from ...splines import AbstractGaussian, Independent, PSpline, uniform_basis
 from ..inputs import TIPS, Inputs, SplinePriors
 from ._base import AbstractModel, Estimates, Rates
@@ -86,7 +86,11 @@ class SplineModel(AbstractModel):
         return Recursion(
             basis=uniform_basis(grid.periods, grid.time_bases).dense(),
             start=self.start,
-            rates=self.rates,
+            rates=[
+                Rate(THIELE_CHANNELS, self._survival),
+                Rate(grid.fertility_bases, self._fertility),
+                Rate(len(SEXES) * grid.age_bases, self._migration),
+            ],
             step=self.step,
             exogenous=self.exogenous,
             initial_prior=Independent(len(base_precision), base_precision),
@@ -101,21 +105,6 @@ class SplineModel(AbstractModel):
             input_observations=self._death_observations(hyper),
             offset=-self.hyperpriors.log_density(hyper),
             sparsity=self._leslie,
-        )
-
-    def rates(self, inputs: Array, exogenous: _PriorRates) -> Rates:
-        grid = self.grid
-        thiele, fertility, migration = jnp.split(
-            inputs, [THIELE_CHANNELS, THIELE_CHANNELS + grid.fertility_bases]
-        )
-        mortality = thiele_mortality(exogenous.log_thiele + _by_sex_first(thiele), self._ages)
-        fertility_basis = uniform_basis(grid.fertile_groups, grid.fertility_bases).dense()
-        age_basis = uniform_basis(grid.groups, grid.age_bases).dense()
-        return Rates(
-            survival_ratios(mortality, open_age=grid.open_age, step=grid.step),
-            self._at_all_ages(exogenous.fertility * jnp.exp(fertility @ fertility_basis.T)),
-            migration.reshape(len(SEXES), -1) @ age_basis.T,
-            jnp.asarray(exogenous.srb),
         )
 
     def mortality_estimates(self, latent: StagedLatent, inputs: Array, rates: Rates) -> Estimates:
@@ -149,6 +138,18 @@ class SplineModel(AbstractModel):
     @property
     def _ages(self) -> np.ndarray:
         return np.arange(self.grid.oldest_age + 1)
+
+    def _survival(self, thiele: Array, prior: _PriorRates) -> Array:
+        mortality = thiele_mortality(prior.log_thiele + _by_sex_first(thiele), self._ages)
+        return survival_ratios(mortality, open_age=self.grid.open_age, step=self.grid.step)
+
+    def _fertility(self, coefficients: Array, prior: _PriorRates) -> Array:
+        basis = uniform_basis(self.grid.fertile_groups, self.grid.fertility_bases).dense()
+        return self._at_all_ages(prior.fertility * jnp.exp(coefficients @ basis.T))
+
+    def _migration(self, coefficients: Array, _: _PriorRates) -> Array:
+        basis = uniform_basis(self.grid.groups, self.grid.age_bases).dense()
+        return coefficients.reshape(len(SEXES), -1) @ basis.T
 
     def _in_groups(self, values: Array, mortality: Array) -> Array:
         """Means within age groups one step wide, weighted by the stationary population."""

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...laplace import Recursion, StagedLatent
+from ...laplace import Rate, Recursion, StagedLatent
 from ...splines import Independent
 from ..inputs import Inputs, WheldonPriors
 from ._base import AbstractModel, Estimates, Rates
@@ -48,10 +48,11 @@ class WheldonModel(AbstractModel):
 
     def recursion(self, hyper: Hyper) -> Recursion:
         periods, log_precision = self.grid.periods, hyper["log_tau2_logpop"]
+        functions = self._survival, self._fertility, self._migration
         return Recursion(
             basis=np.eye(periods),
             start=self.start,
-            rates=self.rates,
+            rates=list(map(Rate, self._channels.values(), functions)),
             step=self.step,
             exogenous=self.exogenous,
             initial_prior=Independent(self.base_population.size, jnp.exp(log_precision)),
@@ -65,15 +66,14 @@ class WheldonModel(AbstractModel):
             sparsity=self._leslie,
         )
 
-    def rates(self, inputs: Array, exogenous: _PriorRates) -> Rates:
-        survival, fertility, migration = jax.lax.split(inputs, list(self._channels.values()))
-        sexes = len(self.grid.sexes)
-        return Rates(
-            jax.nn.sigmoid(exogenous.logit_survival + survival.reshape(sexes, -1)),
-            self._at_all_ages(exogenous.fertility * jnp.exp(fertility)),
-            exogenous.migration + migration.reshape(sexes, -1),
-            jnp.asarray(exogenous.srb),
-        )
+    def _survival(self, deviations: Array, prior: _PriorRates) -> Array:
+        return jax.nn.sigmoid(prior.logit_survival + deviations.reshape(len(self.grid.sexes), -1))
+
+    def _fertility(self, deviations: Array, prior: _PriorRates) -> Array:
+        return self._at_all_ages(prior.fertility * jnp.exp(deviations))
+
+    def _migration(self, deviations: Array, prior: _PriorRates) -> Array:
+        return prior.migration + deviations.reshape(len(self.grid.sexes), -1)
 
     def channel_names(self) -> list[str]:
         names = np.repeat(["survival", "fertility", "migration"], list(self._channels.values()))
