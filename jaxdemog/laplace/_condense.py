@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._arrays import Array
+from ._products import product, transposed
 from ._recursion import recomputed
 from ._stages import Stages
 from ._transition import Transition
@@ -47,7 +48,7 @@ def condense(stages: Stages, basis: Array, first: Array) -> tuple[Array, Array, 
     """
     value, (mixed, by_input) = _sweep_backward(stages)
     total = _sweep_forward((stages.transition, stages.response, mixed, by_input), basis, first)
-    return first.T @ value @ first, *jnp.split(total, [first.shape[1]], axis=1)
+    return product(transposed(first), value) @ first, *jnp.split(total, [first.shape[1]], axis=1)
 
 
 def _sweep_backward(stages: Stages) -> tuple[Array, tuple[Array, Array]]:
@@ -56,7 +57,7 @@ def _sweep_backward(stages: Stages) -> tuple[Array, tuple[Array, Array]]:
     @recomputed
     def retreat(value: Array, stage: Any) -> tuple[Array, Array]:
         transition, response, by_state = stage
-        return by_state + transition.pull(transition.pull(value, axis=1)), response @ value
+        return by_state + transition.pull(transition.pull(value, axis=1)), product(response, value)
 
     last = jnp.zeros(stages.by_state.shape[1:])
     value, weighted = jax.lax.scan(retreat, last, stages[:3], reverse=True)
@@ -67,21 +68,21 @@ def _sweep_backward(stages: Stages) -> tuple[Array, tuple[Array, Array]]:
 def _sweep_forward(
     steps: tuple[Transition, Array, Array, Array], basis: Array, first: Array
 ) -> Array:
-    size, initial = first.shape
-    channels = steps[1].shape[1]
+    initial, channels = first.shape[1], steps[1].shape[1]
     coefficients = basis.shape[1] * channels
 
     @recomputed
     def advance(sensitivity: Array, stage: Any) -> tuple[Array, Array]:
         (transition, response, mixed, by_input), function, window = stage
 
-        def plus_times_inputs(total: Array, matrix: Array) -> Array:
-            spread = (window[:, None] * matrix[:, None]).reshape(len(matrix), -1)
-            return _add_to_columns(total, spread, initial + function * channels)
+        def plus_times_inputs(matrix: Array, factor: Array) -> Array:
+            spread = (window[:, None] * factor[:, None]).reshape(len(factor), -1)
+            return _add_to_columns(matrix, spread, initial + function * channels)
 
-        row, full_rows = jnp.split(jnp.vstack([mixed, transition.rows]) @ sensitivity, [channels])
-        following = transition.multiply(sensitivity, full_rows)
-        return plus_times_inputs(following, response.T), plus_times_inputs(row, by_input / 2)
+        stacked = product(jnp.vstack([mixed, transition.rows]), sensitivity)
+        row, full_rows = jnp.split(stacked, [channels])
+        following = plus_times_inputs(transition.multiply(sensitivity, full_rows), response.T)
+        return following, plus_times_inputs(row, by_input / 2).ravel()
 
     sensitivity, total = first, jnp.zeros((coefficients, initial + coefficients))
     for segment in _segments(basis):
@@ -90,7 +91,7 @@ def _sweep_forward(
         piece = jax.tree.map(operator.itemgetter(segment.steps), steps)
         stage = piece, segment.firsts, segment.windows
         sensitivity, rows = jax.lax.scan(advance, sensitivity, stage)
-        part = jnp.tensordot(segment.basis.T, rows, 1).reshape(-1, columns)
+        part = product(segment.basis.T, rows).reshape(-1, columns)
         total = total.at[: len(part), :columns].add(part)
     return total
 

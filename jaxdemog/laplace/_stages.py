@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._arrays import Array, PyTree
+from ._products import product, transposed
 from ._recursion import Rate, Recursion, recomputed, spans
 from ._rows import differentiate_rows
 from ._transition import Transition
@@ -120,5 +121,5 @@ def _observation_curvature(
     before, after, by_inputs = design, transition.pull(design, axis=1), response @ design.T
     (first, cross), (_, second) = curvatures.transpose(1, 2, 0)[..., None]
     pull_before, pull_after = before * first + after * cross, before * cross + after * second
-    by_state = before.T @ pull_before + after.T @ pull_after
-    return by_state, by_inputs @ pull_after, (by_inputs * second.T) @ by_inputs.T
+    by_state = product(transposed(jnp.vstack([before, after])), jnp.vstack([pull_before, pull_after]))
+    return by_state, product(by_inputs, pull_after), (by_inputs * second.T) @ by_inputs.T
