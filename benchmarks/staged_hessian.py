@@ -20,7 +20,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 import jaxdemog as jd
-from jaxdemog._memory import reuse_freed_memory
+from jaxdemog._process import tune_process
 from jaxdemog._program import Program
 from jaxdemog.reconstruction._engine import JOINT
 from jaxdemog.reconstruction.inputs import load_inputs
@@ -127,7 +127,7 @@ if __name__ == "__main__":
     parser.add_argument("--data")
     parser.add_argument("--child", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    reuse_freed_memory()
+    tune_process()
     if arguments.child:
         fit_once(arguments)
     else:

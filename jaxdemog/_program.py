@@ -13,6 +13,7 @@ import pickle
 import re
 import types
 from collections.abc import Callable
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +24,11 @@ import numpy as np
 
 from ._arrays import PyTree
 from ._cache import traces_folder
+from ._precision import in_float64
+
+# The older emitters halve the time of compiling, and the lower level takes off a further fifth.
+# Neither slows the programs.
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
 
 class Program:
@@ -40,12 +46,31 @@ class Program:
         self._compiled: dict[Any, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: PyTree) -> Any:
-        leaves, structure = jax.tree.flatten(arguments)
-        key = structure, tuple(map(np.shape, leaves))
+        key, arrays = self._flatten(arguments)
         if key not in self._compiled:
-            shapes = tuple((t.shape, t.dtype) for t in map(jax.typeof, (*self._arrays, *leaves)))
-            self._compiled[key] = _compile(self._code, structure, shapes)
-        return self._compiled[key](*self._arrays, *leaves)
+            self._compiled[key] = _jit(self._code, key[0], _shapes(arrays))
+        return self._compiled[key](*arrays)
+
+    def compile_on(self, threads: Executor, *arguments: PyTree) -> PyTree:
+        """Trace now, and compile on another thread. Shapes will do for `arguments`.
+
+        Returns:
+            The shapes of the result.
+        """
+        key, arrays = self._flatten(arguments)
+        shapes = _shapes(arrays)
+        lowered = _jit(self._code, key[0], shapes).lower(*shapes)
+        compiling = threads.submit(in_float64(lowered.compile))
+        self._compiled[key] = lambda *arrays: compiling.result()(*arrays)
+        return lowered.out_info
+
+    def _flatten(self, arguments: tuple[PyTree, ...]) -> tuple[tuple[Any, ...], list[Any]]:
+        leaves, structure = jax.tree.flatten(arguments)
+        return (structure, *map(np.shape, leaves)), [*self._arrays, *leaves]
+
+
+def _shapes(arrays: list[Any]) -> tuple[jax.ShapeDtypeStruct, ...]:
+    return tuple(jax.ShapeDtypeStruct(each.shape, each.dtype) for each in map(jax.typeof, arrays))
 
 
 class _Code(NamedTuple):
@@ -58,7 +83,7 @@ class _Code(NamedTuple):
 
 
 @functools.lru_cache(maxsize=128)
-def _compile(code: _Code, arguments: Any, shapes: tuple[Any, ...]) -> Callable[..., Any]:
+def _jit(code: _Code, arguments: Any, shapes: tuple[Any, ...]) -> Any:
     def run(*arrays: Any) -> Any:
         remaining = iter(arrays)
         bound = [next(remaining) if other is None else other for other in code.others]
@@ -68,11 +93,11 @@ def _compile(code: _Code, arguments: Any, shapes: tuple[Any, ...]) -> Callable[.
     if folder is not None and _is_ours(code):
         description = re.sub(r" at 0x\w+", "", repr((code, arguments, shapes)))
         name = hashlib.sha256(_source_digest() + description.encode()).hexdigest()
-        run = _stored(folder / name, run, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
+        run = _stored(folder / name, run, shapes)
     return jax.jit(run, compiler_options=_compiler_options())
 
 
-def _stored(path: Path, run: Callable[..., Any], shapes: list[Any]) -> Callable[..., Any]:
+def _stored(path: Path, run: Callable[..., Any], shapes: tuple[Any, ...]) -> Callable[..., Any]:
     """`run` from the file if that is sound, and otherwise traced and written there."""
     try:
         content = path.read_bytes()
@@ -90,7 +115,7 @@ def _stored(path: Path, run: Callable[..., Any], shapes: list[Any]) -> Callable[
     return lambda *arrays: outputs.unflatten(exported.call(*arrays))
 
 
-def _trace(run: Callable[..., Any], shapes: list[Any]) -> bytes:
+def _trace(run: Callable[..., Any], shapes: tuple[Any, ...]) -> bytes:
     outputs = []
 
     def flat(*arrays: Any) -> list[Any]:
@@ -128,10 +153,20 @@ def _source_digest() -> bytes:
 
 @functools.cache
 def _compiler_options() -> dict[str, Any]:
-    """XLA's older kernel emitters, while it has them. They compile in half the time."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda: 0, compiler_options=options).lower().compile()
-    except jax.errors.JaxRuntimeError:
+    """Those of `_QUICK_TO_COMPILE` that this XLA knows, unless the user has set them."""
+    if jax.default_backend() != "cpu":
         return {}
-    return options
+    flags = os.environ.get("XLA_FLAGS", "")
+    return {
+        name: value
+        for name, value in _QUICK_TO_COMPILE.items()
+        if name not in flags and _is_known(name, value)
+    }
+
+
+def _is_known(option: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda: 0, compiler_options={option: value}).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

@@ -11,12 +11,12 @@ from jaxdemog.splines import Independent
 @pytest.fixture
 def traces(tmp_path, monkeypatch):
     monkeypatch.setattr(_program, "traces_folder", lambda: tmp_path)
-    _program._compile.cache_clear()
+    _program._jit.cache_clear()
     return tmp_path
 
 
 def in_a_new_run(precision, x):
-    _program._compile.cache_clear()
+    _program._jit.cache_clear()
     return Program(Independent.quadratic_form, Independent(3, np.array(precision)))(x)
 
 

@@ -1,17 +1,12 @@
 """Our side of the comparison: what fit.R does, printing the same lines.
 
-    python -m benchmarks.against_tmb.ours CONFIG UNCERTAINTY [DATA_FOLDER]
+python -m benchmarks.against_tmb.ours CONFIG UNCERTAINTY [DATA_FOLDER]
 """
 
 import sys
 
-import jax
-
 import jaxdemog as jd
-from jaxdemog._memory import reuse_freed_memory
-from jaxdemog.reconstruction._engine import fit_model
-from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.models import build_model, hyperparameters
+from jaxdemog._process import tune_process
 
 
 def emit(name, *numbers):
@@ -28,7 +23,13 @@ def covered(spans):
 
 
 def main(configuration, uncertainty, data_folder=None):
-    reuse_freed_memory()
+    tune_process()  # Before the imports, as in the command.
+    import jax
+
+    from jaxdemog.reconstruction._engine import fit_model
+    from jaxdemog.reconstruction.inputs import load_inputs
+    from jaxdemog.reconstruction.models import build_model, hyperparameters
+
     jd.enable_cache()
     jax.config.update("jax_enable_x64", True)
     spans = []

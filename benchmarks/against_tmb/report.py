@@ -99,7 +99,10 @@ def _table(runs: dict) -> list[str]:
         theirs, bound = _tmb_seconds(tmb, task)
         seconds = [run["seconds"] for run in ours[task].values()]
         rows[f"{label}, s"] = [f"{bound}{theirs:.0f}", *(f"{each:.1f}" for each in seconds)]
-        rows[f"{label}, TMB's time over ours"] = ["", *(f"{bound}{theirs / s:.1f}" for s in seconds)]
+        rows[f"{label}, TMB's time over ours"] = [
+            "",
+            *(f"{bound}{theirs / s:.1f}" for s in seconds),
+        ]
     rows |= {
         "`jaxdemog fit` with all intervals and the report, s": [
             "",

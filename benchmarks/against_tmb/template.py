@@ -37,7 +37,9 @@ def compiled() -> tuple[Path, float]:
     """The template's library, which is kept between runs, and the seconds that it took to build."""
     source = (FOLDER / "reconstruction.cpp").read_text()
     cache = os.environ.get("JAXDEMOG_TMB_CACHE") or platformdirs.user_cache_path("jaxdemog-tmb")
-    folder = Path(cache, hashlib.sha256(f"{versions()}{_OPTIONS}{source}".encode()).hexdigest()[:16])
+    folder = Path(
+        cache, hashlib.sha256(f"{versions()}{_OPTIONS}{source}".encode()).hexdigest()[:16]
+    )
     if not (folder / "seconds").exists():
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "reconstruction.cpp").write_text(source)

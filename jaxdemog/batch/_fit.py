@@ -16,6 +16,7 @@ import jax
 
 from .._cache import enable_cache
 from .._errors import InputError
+from .._process import tune_process
 from ..laplace import in_lockstep
 from ..reconstruction import Reconstruction, reconstruct
 from ..reconstruction.inputs import prepare
@@ -56,6 +57,7 @@ def has_gpu() -> bool:
 @functools.cache
 def _start_up() -> collections.Counter[str]:
     """Share compiled programs with the other workers, and count JAX's events from now on."""
+    tune_process()
     enable_cache()
     events = collections.Counter[str]()
 

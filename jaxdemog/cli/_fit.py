@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._errors import InputError
-from .._memory import reuse_freed_memory
+from .._process import tune_process
 from . import _options as options
 from ._terminal import console, scores
 
@@ -46,6 +46,7 @@ def fit(
     """Reconstruct one country."""
     if example == (config is not None):
         raise InputError("Give a configuration file or --example, and not both.")
+    tune_process()
     from .. import reconstruction
     from .._cache import enable_cache
     from ..reconstruction.inputs import load_inputs
@@ -55,7 +56,6 @@ def fit(
     optional = {"report.html": report, "draws.csv": draws, "holdout.csv": hold_out}
     check_destination(out, [*reconstruction.RESULT_FILES, *filter(optional.get, optional)])
     enable_cache()
-    reuse_freed_memory()
     with _progress(inputs.settings.name) as on_step:
         result = reconstruction.reconstruct(
             inputs,

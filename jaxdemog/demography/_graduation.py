@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 
 from .._errors import InputError
 from ._ages import age_starts
@@ -26,6 +25,10 @@ def graduate(counts: ArrayLike, edges: ArrayLike) -> np.ndarray:
         raise InputError(f"Age groups must be bounded by whole ages, not {edges.tolist()}.")
     if not (np.isfinite(counts) & (counts >= 0)).all():
         raise InputError("Counts to graduate must be numbers, and none negative.")
+    if (np.diff(edges) == 1).all():
+        return counts.copy()
+    from scipy.interpolate import PchipInterpolator  # It takes a fifth of a command's start.
+
     cumulative = np.insert(counts.cumsum(axis=-1), 0, 0, axis=-1)
     curve = PchipInterpolator(edges, cumulative, axis=-1)
     shares = np.diff(curve(np.arange(edges[0], edges[-1] + 1)), axis=-1)

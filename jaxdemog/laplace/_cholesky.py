@@ -1,16 +1,24 @@
 """The log determinant and inverse of a positive definite matrix, in pure JAX."""
 
-import functools
+import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from threadpoolctl import threadpool_limits
+
+from ._products import transposed
 
 _BLOCK = 400
 _MOST_BLOCKS = 8
+
+
+def one_blas_thread() -> threadpool_limits:
+    """LAPACK sees only small blocks, and its idle threads would spin on the cores of XLA's."""
+    return threadpool_limits(1, user_api="blas")
 
 
 def unbatched_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -52,32 +60,56 @@ def _invert_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any
     return (log_determinant, inverse), (jnp.sum(inverse * change), -inverse @ change @ inverse)
 
 
+class _Panel(NamedTuple):
+    """A row of blocks of the factor U, where U'U is the matrix.
+
+    Attributes:
+        pivots: The diagonal of the diagonal block.
+        root: The inverse of that block.
+        rest: The blocks to its right.
+    """
+
+    pivots: Array
+    root: Array
+    rest: Array
+
+
 @unbatched_on_cpu
 def _invert(matrix: Array) -> tuple[Array, Array]:
-    # LAPACK is column-major, so these transposes save two copies.
-    upper = jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False).T
-    pivots = jnp.diagonal(upper)
+    panels = _factorise(matrix)
+    pivots = jnp.concatenate([jnp.zeros(0), *(panel.pivots for panel in panels)])
     # A pivot that is all rounding error belongs to a singular matrix.
     regular = jnp.all(pivots**2 > 1e-14 * jnp.diagonal(matrix))
     log_determinant = jnp.where(regular, 2 * jnp.sum(jnp.log(pivots)), jnp.nan)
-    failed = functools.partial(jnp.full_like, fill_value=jnp.nan)
-    return log_determinant, jax.lax.cond(regular, _inverse_from_factor, failed, upper)
+    inverse = jax.lax.cond(regular, _inverse, lambda _: jnp.full(matrix.shape, jnp.nan), panels)
+    return log_determinant, inverse
 
 
-def _inverse_from_factor(upper: Array) -> Array:
-    """(U'U)^-1 by Takahashi's recurrence on blocks, from the last to the first.
+def _factorise(matrix: Array) -> list[_Panel]:
+    """By blocks, so that nearly all the work is XLA's products and needs no threads of BLAS."""
+    size = len(matrix)
+    edges = np.linspace(0, size, min(-(-size // _BLOCK), _MOST_BLOCKS) + 1).astype(int)
+    panels, above = [], jnp.zeros((0, size))
+    for start, end in itertools.pairwise(edges):
+        width = end - start
+        remainder = matrix[start:end, start:] - transposed(above[:, :width]) @ above
+        # LAPACK is column-major, so the transposes save copies.
+        lower = jax.lax.linalg.cholesky(remainder[:, :width].T, symmetrize_input=False)
+        root = jax.scipy.linalg.solve_triangular(lower, jnp.eye(width), lower=True).T
+        panels.append(_Panel(jnp.diagonal(lower), root, transposed(root) @ remainder[:, width:]))
+        above = jnp.vstack([above[:, width:], panels[-1].rest])
+    return panels
+
+
+def _inverse(panels: list[_Panel]) -> Array:
+    """(U'U)^-1 by Takahashi's recurrence, from the last block to the first.
 
     It takes 2n^3/3 operations, as LAPACK's `potri` does and a third of a solve with the identity.
     """
-    size = len(upper)
-    blocks = min(-(-size // _BLOCK), _MOST_BLOCKS)
-    edges = np.linspace(0, size, blocks + 1).astype(int)
     inverse = jnp.zeros((0, 0))
-    for start, end in zip(edges[-2::-1], edges[:0:-1], strict=True):
-        pivot = upper[start:end, start:end]
-        pivot_inverse = jax.scipy.linalg.solve_triangular(pivot, jnp.eye(end - start))
-        multipliers = pivot_inverse @ upper[start:end, end:]
-        border = -multipliers @ inverse
-        corner = pivot_inverse @ pivot_inverse.T - border @ multipliers.T
+    for _, root, rest in reversed(panels):
+        multipliers = -root @ rest
+        border = multipliers @ inverse
+        corner = root @ root.T + border @ multipliers.T
         inverse = jnp.block([[corner, border], [border.T, inverse]])
     return inverse

@@ -1,6 +1,7 @@
 """A problem's few compiled programs, called from Python with NumPy vectors."""
 
 import functools
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import equinox as eqx
@@ -24,13 +25,28 @@ class Compiled:
         self.problem = problem
         self.hessian = problem.hessian
         self._programs: dict[str, Program] = {}
+        self._last: tuple[tuple[bytes, bytes], tuple[Array, Array]] | None = None
 
     def run(self, method: str, *arguments: Any) -> Any:
         if is_in_lockstep():
             return run_in_lockstep(getattr(Problem, method), self._on_device, *arguments)
+        return self._program(method)(*arguments)
+
+    def compile_together(self, u: Array, theta: Array) -> None:
+        """Compile each program while the next is traced, and not one by one at first use."""
+        if is_in_lockstep():
+            return
+        with ThreadPoolExecutor() as threads:
+            self._program("derivatives").compile_on(threads, u, theta, u)
+            expand = self._program("expand_and_pull_back")
+            factor = expand.compile_on(threads, u, theta, np.True_, np.True_).factor
+            self._program("sensitivity").compile_on(threads, u, theta, factor)
+            self._program("solve").compile_on(threads, factor, u)
+
+    def _program(self, method: str) -> Program:
         if method not in self._programs:
             self._programs[method] = Program(getattr(Problem, method), self.problem)
-        return self._programs[method](*arguments)
+        return self._programs[method]
 
     @functools.cached_property
     def _on_device(self) -> Problem:
@@ -38,9 +54,13 @@ class Compiled:
         return eqx.combine(jax.device_put(arrays), others)
 
     def value_and_gradient(self, u: Array, theta: Array) -> tuple[Array, Array]:
-        # A wasted product costs less than compiling the model once more.
-        value, gradient, _ = self.run("derivatives", u, theta, np.zeros_like(u))
-        return np.asarray(value), np.asarray(gradient)
+        # The inner solve starts where its caller has just looked.
+        key, last = (u.tobytes(), theta.tobytes()), self._last
+        if last is None or last[0] != key:
+            # A wasted product costs less than compiling the model once more.
+            value, gradient, _ = self.run("derivatives", u, theta, np.zeros_like(u))
+            self._last = last = key, (np.asarray(value), np.asarray(gradient))
+        return last[1]
 
     def hessian_product(self, u: Array, theta: Array, vector: Array) -> Array:
         return np.asarray(self.run("derivatives", u, theta, vector)[2])

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
+from ._cholesky import one_blas_thread
 from ._compiled import Compiled
 from ._constraints import Bounds
 from ._course import AbstractSearch, Outcome, Step
@@ -17,7 +18,6 @@ from ._optimisers import DrivenSearch
 from ._problem import Problem
 from ._quasi_newton import QuasiNewtonSearch
 from ._search import PrecisionSearch
-from ._sparse import blas_threads_for
 from ._status import Status
 from ._uncertainty import Posterior, measure_curvature
 
@@ -39,13 +39,15 @@ class Fitting:
 
     def run(self, problem: Problem) -> Fit:
         compiled = Compiled(problem)
-        marginal = Marginal(compiled, exact=self.method != "linearised")
-        outcome = self._search(marginal)
-        can_turn = self.method == "auto" and problem.hessian.has_gauss_newton
-        if can_turn and outcome.status in _BREAKDOWNS:
-            marginal = Marginal(compiled, exact=False)
-            outcome = self._search(marginal)._replace(soft_latents=outcome.soft_latents)
-        return _conclude(marginal, outcome, self.bounds, self.uncertainty)
+        compiled.compile_together(self.start, self.theta)
+        with one_blas_thread():
+            marginal = Marginal(compiled, exact=self.method != "linearised")
+            outcome = self._search(marginal)
+            can_turn = self.method == "auto" and problem.hessian.has_gauss_newton
+            if can_turn and outcome.status in _BREAKDOWNS:
+                marginal = Marginal(compiled, exact=False)
+                outcome = self._search(marginal)._replace(soft_latents=outcome.soft_latents)
+            return _conclude(marginal, outcome, self.bounds, self.uncertainty)
 
     def _search(self, marginal: Marginal) -> Outcome:
         search: Callable[..., AbstractSearch] = QuasiNewtonSearch
@@ -53,9 +55,8 @@ class Fitting:
             search = functools.partial(DrivenSearch, self.optimiser)
         elif marginal.compiled.problem.prior_normaliser is not None:
             search = PrecisionSearch
-        with blas_threads_for(marginal.compiled.hessian):
-            first = marginal.start(self.theta, self.start)
-            return search(marginal, first, self.bounds, self.on_step).run(self.max_steps)
+        first = marginal.start(self.theta, self.start)
+        return search(marginal, first, self.bounds, self.on_step).run(self.max_steps)
 
 
 def _conclude(marginal: Marginal, outcome: Outcome, bounds: Bounds, asked: Uncertainty) -> Fit:

@@ -22,6 +22,7 @@ import numpy as np
 from .._arrays import PyTree
 from .._precision import in_float64
 from .._program import Program
+from ._cholesky import one_blas_thread
 from ._problem import Problem
 
 Result = TypeVar("Result")
@@ -71,9 +72,10 @@ def in_lockstep(fits: Sequence[Callable[[], Result]], *, width: int | None = Non
         finally:
             calls.put(None)
 
-    for pair in zip(fits, results, strict=True):
-        threading.Thread(target=take_part, args=pair, daemon=True).start()
-    _serve(calls, len(fits), width or len(fits))
+    with one_blas_thread():  # Each fit restores the limit that it found, in no particular order.
+        for pair in zip(fits, results, strict=True):
+            threading.Thread(target=take_part, args=pair, daemon=True).start()
+        _serve(calls, len(fits), width or len(fits))
     return [result.result() for result in results]
 
 

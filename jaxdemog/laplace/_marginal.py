@@ -52,8 +52,8 @@ class Marginal:
     def move(self, origin: Point, theta: np.ndarray) -> Point:
         """Evaluate at `theta`, from the mode that `origin` predicts there if that is any better."""
         predicted = origin.u + origin.sensitivity.mode_jacobian @ (theta - origin.theta)
-        moved, stayed = (
-            self.compiled.value_and_gradient(u, theta)[0] for u in (predicted, origin.u)
+        stayed, moved = (
+            self.compiled.value_and_gradient(u, theta)[0] for u in (origin.u, predicted)
         )
         return self._evaluate(theta, predicted if moved < stayed else origin.u, origin.expansion)
 

@@ -1,7 +1,7 @@
 """Matrix products that stay on XLA's quick kernels.
 
-On the CPU, a product whose left operand is transposed runs at half the speed of any other. XLA folds
-a transpose into the product wherever it can, and reverse mode makes such a product of every one.
+On the CPU, a product whose left operand is transposed runs at half the speed of any other. XLA
+folds a transpose into a product wherever it can, and reverse mode makes such a product of each one.
 """
 
 import jax

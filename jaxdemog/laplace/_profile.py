@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ._automatic import widening
+from ._cholesky import one_blas_thread
 from ._compiled import Compiled
 from ._marginal import Marginal, Point
 from ._problem import Problem
 from ._quasi_newton import QuasiNewtonSearch
-from ._sparse import blas_threads_for
 from ._status import Status
 from ._survey import working_units
 from ._uncertainty import Posterior
@@ -52,7 +52,7 @@ def profile(posterior: Posterior, index: int, level: float) -> Profile:
         values = np.array([point.theta[index] for point in points])
         return Profile(values, np.array([point.objective for point in points]), lower, upper)
 
-    with blas_threads_for(posterior.problem.hessian):
+    with one_blas_thread():
         return widening(posterior.problem, trace)
 
 

@@ -1,8 +1,7 @@
 """The sparse way to the Hessian: a product for each colour, and an arrow-shaped factor."""
 
-import contextlib
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -153,15 +152,6 @@ class SparseHessian(AbstractHessian):
         inner, border = operation(inner.reshape(-1, self.block, columns.shape[1]), border)
         result = jnp.concatenate([inner.reshape(self._inner, -1), border])
         return result[self.positions].reshape(right.shape)
-
-
-def blas_threads_for(way: AbstractHessian) -> contextlib.AbstractContextManager[Any]:
-    """One thread on the sparse way. Its many small calls crawl if they must share busy cores."""
-    if not isinstance(way, SparseHessian):
-        return contextlib.nullcontext()
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, user_api="blas")
 
 
 @jax.jit

@@ -20,6 +20,7 @@ class StagedHessian(AbstractWholeHessian):
 
     name: ClassVar[str] = "staged"
     has_gauss_newton: ClassVar[bool] = True
+    products_per_factor: ClassVar[int] = 50
     describe: Callable[[PyTree, PyTree], Recursion]
 
     def assemble(self, model: Joint, u: Array, theta: Array, exact: Array | bool) -> Array:

@@ -121,5 +121,6 @@ def _observation_curvature(
     before, after, by_inputs = design, transition.pull(design, axis=1), response @ design.T
     (first, cross), (_, second) = curvatures.transpose(1, 2, 0)[..., None]
     pull_before, pull_after = before * first + after * cross, before * cross + after * second
-    by_state = product(transposed(jnp.vstack([before, after])), jnp.vstack([pull_before, pull_after]))
+    ends, pulls = jnp.vstack([before, after]), jnp.vstack([pull_before, pull_after])
+    by_state = product(transposed(ends), pulls)
     return by_state, product(by_inputs, pull_after), (by_inputs * second.T) @ by_inputs.T

@@ -1,0 +1,27 @@
+"""Settings of the whole process that make a fit quicker. Only commands use them."""
+
+import atexit
+import ctypes
+import gc
+import platform
+
+# From glibc's malloc.h.
+_TRIM_THRESHOLD, _MMAP_MAX = -1, -4
+
+
+def tune_process() -> None:
+    """Call this on the thread that will fit, before JAX has computed anything."""
+    # Importing and tracing make millions of objects that stay, and each collection visits them.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    import jax
+
+    # Python waits for every result anyway, and the calling thread has the heap that can keep
+    # large blocks.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    # XLA frees hundreds of megabytes after every evaluation, and faulting them in again can take
+    # as long as the arithmetic.
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_MAX, 0)
+        mallopt(_TRIM_THRESHOLD, -1)
