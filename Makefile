@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-tmb lint
+.PHONY: demo bench test test-slow test-tmb lint
 
 demo: .venv/installed
 	$(BIN)/jaxdemog fit --example --out results/example
+
+# Needs R with TMB. For another case or other options: make bench ARGS="CONFIG --out DIR"
+bench: .venv/installed
+	$(BIN)/python -m benchmarks.against_tmb $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

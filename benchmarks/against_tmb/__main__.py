@@ -22,10 +22,9 @@ import jaxdemog as jd
 from jaxdemog.reconstruction.inputs import load_inputs
 
 from . import report, template
-from .measure import measure
+from .cases import KENYA, write_example
+from .measure import measure, measure_ours, measure_python
 
-SHARED = Path(os.environ.get("JAXDEMOG_SHARED", Path(__file__).parents[3] / "shared"))
-KENYA = SHARED / "reference" / "kenya" / "medium.toml"
 GRADIENT_TOLERANCE = 1e-3
 
 
@@ -47,33 +46,32 @@ def parse():
 
 def run_tmb(arguments, inputs, scratch):
     template.write_case(inputs, scratch)
-    library, compiling = template.compiled()
     variant = "+".join(arguments.tmb) or "plain"
-    command = ["Rscript", template.FOLDER / "fit.R", library, scratch, variant, cores()]
-    run = measure([*command, GRADIENT_TOLERANCE], cap=60 * arguments.cap)
-    return run | {"variant": variant, "compiling": compiling}
+    command = template.command(scratch, variant, cores=cores(), tolerance=GRADIENT_TOLERANCE)
+    run = measure(command, cap=60 * arguments.cap)
+    return run | {"variant": variant, "compiling": template.compiled()[1]}
 
 
 def run_ours(config, data, scratch):
-    def fit(uncertainty, cache):
-        command = [sys.executable, "-m", f"{__package__}.ours", config, uncertainty]
-        return run(command + [data] * bool(data), cache)
-
-    def whole_command(cache):
-        command = [sys.executable, "-m", "jaxdemog", "fit", config, "--out", scratch / "fit"]
-        return run(command + ["--data", data] * bool(data), cache)
-
-    def run(command, cache):
-        return measure(command, environment={"JAX_COMPILATION_CACHE_DIR": str(scratch / cache)})
-
-    return {
-        task: {"empty": go(task), "warm": go(task)}
-        for task, go in {
-            "optimum": lambda cache: fit("none", cache),
-            "std_errors": lambda cache: fit("full", cache),
-            "command": whole_command,
-        }.items()
+    command = ["jaxdemog", "fit", config, "--out", scratch / "fit", *["--data", data] * bool(data)]
+    tasks = {
+        "optimum": lambda cache: measure_ours(config, "none", cache, data),
+        "std_errors": lambda cache: measure_ours(config, "full", cache, data),
+        "command": lambda cache: measure_python(command, cache),
     }
+    return {
+        task: {state: run(scratch / task) for state in ("empty", "warm")}
+        for task, run in tasks.items()
+    }
+
+
+def run_another_country(inputs, scratch):
+    """The simulated example with the same bases, on the cache that the case has left."""
+    names = ("age_bases", "time_bases", "fertility_bases")
+    config = write_example(
+        scratch / "other", **{name: getattr(inputs.grid, name) for name in names}
+    )
+    return measure_ours(config, "none", scratch / "optimum")
 
 
 def lapack_seconds(size):
@@ -100,7 +98,7 @@ def main():
     arguments.out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        config = arguments.config or (KENYA if KENYA.exists() else jd.write_example(scratch / "in"))
+        config = arguments.config or (KENYA if KENYA.exists() else write_example(scratch / "in"))
         inputs = load_inputs(config, data_folder=arguments.data)
         print(f"Fitting {inputs.settings.name} with TMB, for up to {arguments.cap:g} minutes.")
         runs = {
@@ -115,6 +113,8 @@ def main():
         (arguments.out / "runs.json").write_text(json.dumps(runs))
         print("Fitting it with jaxdemog.", flush=True)
         runs["ours"] = run_ours(config, arguments.data, scratch)
+        if not config.is_relative_to(scratch):
+            runs["another_country"] = run_another_country(inputs, scratch)
     runs["lapack"] = lapack_seconds(report.latents(runs))
     (arguments.out / "runs.json").write_text(json.dumps(runs))
     report.write(runs, arguments.out)

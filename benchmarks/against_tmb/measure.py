@@ -1,11 +1,13 @@
 """Timing a whole process from outside, by the lines that it prints as it goes."""
 
+import math
 import os
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -14,7 +16,7 @@ _POLL = 0.02
 
 
 def measure(
-    command: Sequence[Any], *, environment: Mapping[str, str] = {}, cap: float = float("inf")
+    command: Sequence[Any], *, environment: Mapping[str, str] = {}, cap: float = math.inf
 ) -> dict[str, Any]:
     """Run a command that prints lines of "@", a name and numbers, for at most `cap` seconds.
 
@@ -25,7 +27,7 @@ def measure(
         `events`, each a name, its time and its numbers; `seconds`; `peak_gigabytes`; and `ending`,
         which is "finished", "capped" or "failed".
     """
-    began, suspended, events = time.perf_counter(), 0.0, []
+    began, suspended, heard = time.perf_counter(), 0.0, []
     process = psutil.Popen(
         list(map(str, command)), env=os.environ | environment, stdout=subprocess.PIPE, text=True
     )
@@ -37,15 +39,15 @@ def measure(
         for words in map(str.split, process.stdout):
             if words[:1] == ["@"]:
                 numbers = [float(word.replace("NA", "nan")) for word in words[2:]]
-                events.append((words[1], clock(), numbers))
+                heard.append((words[1], clock(), numbers))
 
     listener = threading.Thread(target=listen)
     listener.start()
-    capped, last = False, began
+    capped, looked = False, began
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         now = time.perf_counter()
-        suspended += (now - last) * (process.status() == psutil.STATUS_STOPPED)
-        last = now
+        suspended += (now - looked) * (process.status() == psutil.STATUS_STOPPED)
+        looked = now
         if capped := capped or clock() > cap:
             process.kill()
         time.sleep(_POLL)
@@ -53,8 +55,39 @@ def measure(
     listener.join()
     _, status, usage = ended
     return {
-        "events": events,
+        "events": heard,
         "seconds": seconds,
         "peak_gigabytes": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9,
         "ending": "capped" if capped else "failed" if status else "finished",
     }
+
+
+def measure_python(arguments: Sequence[Any], cache: Path) -> dict[str, Any]:
+    """Run a module, with compiled programs kept in a folder of its own."""
+    environment = {"JAX_COMPILATION_CACHE_DIR": str(cache)}
+    return measure([sys.executable, "-m", *arguments], environment=environment)
+
+
+def measure_ours(
+    config: Path, uncertainty: str, cache: Path, data: Path | None = None
+) -> dict[str, Any]:
+    return measure_python([f"{__package__}.ours", config, uncertainty, *[data] * bool(data)], cache)
+
+
+def events(run: dict, name: str) -> list[tuple[float, list[float]]]:
+    return [(seconds, numbers) for each, seconds, numbers in run["events"] if each == name]
+
+
+def evaluation_seconds(run: dict) -> float:
+    """The mean over the search, inner solves included, after the first evaluation."""
+    steps = events(run, "step")
+    if len(steps) < 2:
+        return math.nan
+    (began, (first, *_)), (ended, (final, *_)) = steps[0], steps[-1]
+    return (ended - began) / (final - first)
+
+
+def last(run: dict, name: str) -> list[float]:
+    """The numbers of an event, or NaN if the run never reached it."""
+    found = events(run, name)
+    return found[-1][1] if found else [math.nan] * 3

@@ -3,6 +3,7 @@
 python -m benchmarks.against_tmb.ours CONFIG UNCERTAINTY [DATA_FOLDER]
 """
 
+import collections
 import sys
 
 import jaxdemog as jd
@@ -32,7 +33,8 @@ def main(configuration, uncertainty, data_folder=None):
 
     jd.enable_cache()
     jax.config.update("jax_enable_x64", True)
-    spans = []
+    spans, counted = [], collections.Counter()
+    jax.monitoring.register_event_listener(lambda name, **_: counted.update([name]))
     jax.monitoring.register_event_time_span_listener(
         lambda name, start, end, **_: spans.append((start, end)) if "/compile/" in name else None
     )
@@ -55,7 +57,7 @@ def main(configuration, uncertainty, data_folder=None):
     emit("optimum", *(fit.hyper[name] for name in names))
     emit("std_errors", *(fit.hyper_std_error[name] for name in names))
     emit("latents", sum(part.size for part in fit.latent))
-    emit("compiling", covered(spans))
+    emit("compiling", covered(spans), counted["/jax/compilation_cache/cache_misses"])
 
 
 if __name__ == "__main__":

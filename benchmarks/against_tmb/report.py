@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from .measure import evaluation_seconds, events, last
+
 TASKS = {"optimum": "To the optimum", "std_errors": "With standard errors"}
 CACHES = {"empty": "empty cache", "warm": "warm cache"}
 
@@ -19,7 +21,8 @@ _LIMITS = {
 def write(runs: dict, folder: Path) -> None:
     """Raises SystemExit, after writing what there is, if a fit failed or the two disagree."""
     failures = _failures(runs)
-    text = "\n".join([*_table(runs), "", *_agreement(runs), "", runs["versions"], *failures]) + "\n"
+    notes = [*_agreement(runs), *_another_country(runs), f"- {runs['versions']}"]
+    text = "\n".join([*_table(runs), "", *notes, *failures]) + "\n"
     (folder / "table.md").write_text(text)
     _plot(runs).savefig(folder / "times.png", dpi=130)
     print(text)
@@ -31,26 +34,7 @@ def latents(runs: dict) -> int:
     ours = [run for task in runs["ours"].values() for run in task.values()]
     if any(run["ending"] != "finished" for run in ours):
         raise SystemExit("jaxdemog did not fit this case, so there is nothing to compare.")
-    return int(_last(ours[0], "latents")[0])
-
-
-def events(run: dict, name: str) -> list[tuple[float, list[float]]]:
-    return [(seconds, numbers) for each, seconds, numbers in run["events"] if each == name]
-
-
-def evaluation_seconds(run: dict) -> float:
-    """The mean over the search, inner solves included, after the first evaluation."""
-    steps = events(run, "step")
-    if len(steps) < 2:
-        return np.nan
-    (began, (first, *_)), (ended, (last, *_)) = steps[0], steps[-1]
-    return (ended - began) / (last - first)
-
-
-def _last(run: dict, name: str) -> list[float]:
-    """The numbers of an event, or NaN if the run never reached it."""
-    found = events(run, name)
-    return found[-1][1] if found else [np.nan] * 3
+    return int(last(ours[0], "latents")[0])
 
 
 def _tmb_seconds(run: dict, task: str) -> tuple[float, str]:
@@ -62,11 +46,11 @@ def _tmb_seconds(run: dict, task: str) -> tuple[float, str]:
 def _differences(runs: dict) -> dict[str, float]:
     """NaN where TMB did not get that far."""
     tmb, ours = runs["tmb"], runs["ours"]["std_errors"]["warm"]
-    start = _last(tmb, "start_objective")[0] - events(ours, "step")[0][1][1]
-    optimum = _last(tmb, "step")[1] - _last(ours, "step")[1] if events(tmb, "optimum") else np.nan
+    start = last(tmb, "start_objective")[0] - events(ours, "step")[0][1][1]
+    optimum = last(tmb, "step")[1] - last(ours, "step")[1] if events(tmb, "optimum") else np.nan
     errors = np.nan
     if events(tmb, "std_errors"):
-        ratios = np.divide(_last(ours, "std_errors"), _last(tmb, "std_errors"))
+        ratios = np.divide(last(ours, "std_errors"), last(tmb, "std_errors"))
         errors = np.nan_to_num(np.abs(ratios - 1), nan=np.inf).max()
     return dict(zip(_LIMITS, np.abs([start, optimum, errors]), strict=True))
 
@@ -78,6 +62,15 @@ def _agreement(runs: dict) -> list[str]:
     ]
 
 
+def _another_country(runs: dict) -> list[str]:
+    if (run := runs.get("another_country")) is None:
+        return []
+    return [
+        f"- The simulated example with these bases, on the warm cache: {run['ending']} in "
+        f"{run['seconds']:.1f} s, and compiled {last(run, 'compiling')[1]:.0f} programs"
+    ]
+
+
 def _failures(runs: dict) -> list[str]:
     tmb, differences = runs["tmb"], _differences(runs)
     found = [f"the {what} differ" for what, size in differences.items() if size > _LIMITS[what]]
@@ -86,7 +79,7 @@ def _failures(runs: dict) -> list[str]:
     elif np.isnan(differences["objective at the start"]):
         found.append("TMB gave no objective to compare")
     for side, run in {"TMB": tmb, "jaxdemog": runs["ours"]["optimum"]["warm"]}.items():
-        if events(run, "optimum") and not _last(run, "step")[2] < runs["tolerance"]:
+        if events(run, "optimum") and not last(run, "step")[2] < runs["tolerance"]:
             found.append(f"{side} ended above the gradient tolerance")
     return [f"\nFAILED: {failure}." for failure in found]
 
@@ -110,14 +103,14 @@ def _table(runs: dict) -> list[str]:
         ],
         "Compilation, s": [
             f"{tmb['compiling']:.0f}, not counted",
-            *(f"{_last(run, 'compiling')[0]:.1f}" for run in searches[1:]),
+            *(f"{last(run, 'compiling')[0]:.1f}" for run in searches[1:]),
         ],
         "First evaluation done at, s": [f"{_tmb_seconds(run, 'step')[0]:.1f}" for run in searches],
-        "Evaluations": [f"{_last(run, 'step')[0]:.0f}" for run in searches],
+        "Evaluations": [f"{last(run, 'step')[0]:.0f}" for run in searches],
         "A later evaluation, s": [f"{evaluation_seconds(run):.2f}" for run in searches],
         "LAPACK's factor and inverse, s": ["", "", f"{runs['lapack']:.3f}"],
-        "Last objective": [f"{_last(run, 'step')[1]:.6f}" for run in searches],
-        "Last largest gradient": [f"{_last(run, 'step')[2]:.0e}" for run in searches],
+        "Last objective": [f"{last(run, 'step')[1]:.6f}" for run in searches],
+        "Last largest gradient": [f"{last(run, 'step')[2]:.0e}" for run in searches],
         "Peak memory, GB": [
             f"{run['peak_gigabytes']:.1f}" for run in (tmb, *ours["std_errors"].values())
         ],

@@ -50,6 +50,11 @@ def compiled() -> tuple[Path, float]:
     return folder / "reconstruction.so", float((folder / "seconds").read_text())
 
 
+def command(folder: Path, variant: str, *, cores: int, tolerance: float) -> list[object]:
+    """What fits the case that `write_case` has put in the folder."""
+    return ["Rscript", FOLDER / "fit.R", compiled()[0], folder, variant, cores, tolerance]
+
+
 def check_supported(inputs: Inputs) -> None:
     """Refuse a case that the template would fit as another model."""
     observed, settings = inputs.observations, inputs.settings

@@ -5,10 +5,10 @@ import urllib.parse
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 from matplotlib.axes import Axes
 
+from .._templates import templates
 from ..report import SEX_COLOURS, draw_indicator, inline_image, render_page
 from ._job import SUCCESSES
 
@@ -20,13 +20,7 @@ _PANELS = {
     "45q15": ("Adult mortality, 45q15", True),
 }
 _SIZE = (2.9, 2.1)
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader(__package__),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+_TEMPLATES = templates(__package__)
 
 
 def render_index(out: Path, summary: pd.DataFrame, indicators: pd.DataFrame) -> str:

@@ -7,11 +7,11 @@ import json
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-from ..laplace import Uncertainty
+from ..laplace import Status, Uncertainty
 from ..reconstruction.inputs import Settings
 from ..tables import Table
 
-SUCCESSES = ("converged", "not_optimised")
+SUCCESSES = tuple(status.value for status in Status if status.succeeded)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -49,6 +49,7 @@ def fit(
     tune_process()
     from .. import reconstruction
     from .._cache import enable_cache
+    from ..laplace import Status
     from ..reconstruction.inputs import load_inputs
     from ..tables import check_destination, write_csv
 
@@ -66,7 +67,7 @@ def fit(
             on_step=on_step,
             throw=False,
         )
-        succeeded = result.converged or result.summary["status"] == "not_optimised"
+        succeeded = Status(result.summary["status"]).succeeded
         if not succeeded and _holds_a_converged_fit(out):
             out = out / "not-converged"
         extra_files = {}

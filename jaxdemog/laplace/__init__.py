@@ -1,11 +1,15 @@
-"""The Laplace approximation for any JAX function. This package knows no demography."""
+"""The Laplace approximation for any JAX function. This package knows no demography.
+
+Names that `__all__` leaves out are for the other packages of jaxdemog, and are not public.
+"""
 
 from ._checks import ConsistencyCheck, ImportanceCheck
 from ._course import Step
 from ._fit import Derived, Fit, FitError, Uncertainty
 from ._laplace import Laplace
-from ._lockstep import in_lockstep
-from ._newton import Minimum, newton
+from ._lockstep import in_lockstep as in_lockstep
+from ._newton import Minimum as Minimum
+from ._newton import newton as newton
 from ._profile import Profile
 from ._recursion import Rate, Recursion, StagedLatent, StagedModel
 from ._rows import AbstractRows, InputObservations, StateObservations
@@ -21,7 +25,6 @@ __all__ = [
     "ImportanceCheck",
     "InputObservations",
     "Laplace",
-    "Minimum",
     "Profile",
     "Rate",
     "Recursion",
@@ -32,6 +35,4 @@ __all__ = [
     "Status",
     "Step",
     "Uncertainty",
-    "in_lockstep",
-    "newton",
 ]

@@ -62,8 +62,7 @@ class Fitting:
 def _conclude(marginal: Marginal, outcome: Outcome, bounds: Bounds, asked: Uncertainty) -> Fit:
     point, problem = outcome.point, marginal.compiled.problem
     latents, hypers = problem.latent_layout, problem.hyper_layout
-    trusted = outcome.status in (Status.CONVERGED, Status.NOT_OPTIMISED)
-    uncertainty = asked if trusted else "none"
+    uncertainty = asked if outcome.status.succeeded else "none"
 
     survey, root = outcome.survey, np.zeros((hypers.size, 0))
     if uncertainty == "full":

@@ -25,7 +25,6 @@ from ._optimisers import check_optimiser
 from ._problem import Problem, Way
 from ._recursion import StagedLatent, StagedModel
 from ._staged import StagedHessian
-from ._status import Status
 
 _MAX_STEPS = 200
 _MAX_OPTIMISER_STEPS = 5000
@@ -139,7 +138,7 @@ class Laplace(eqx.Module):
         steps, report = max_steps if optimise else None, on_step or (lambda _: None)
         fitting = Fitting(start, theta, limits, method, optimiser, steps, report, uncertainty)
         fit = widening(with_way(problem, start, theta), fitting.run)
-        if throw and fit.status not in (Status.CONVERGED, Status.NOT_OPTIMISED):
+        if throw and not fit.status.succeeded:
             raise FitError(fit)
         return fit
 

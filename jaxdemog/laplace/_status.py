@@ -16,6 +16,11 @@ class Status(enum.StrEnum):
     INNER_NOT_POSITIVE_DEFINITE = "inner_not_positive_definite"
 
     @property
+    def succeeded(self) -> bool:
+        """Whether the fit did what was asked of it, so that its results can be used."""
+        return self in (Status.CONVERGED, Status.NOT_OPTIMISED)
+
+    @property
     def advice(self) -> str:
         return _ADVICE[self]
 

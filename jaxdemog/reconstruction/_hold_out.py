@@ -98,16 +98,10 @@ def _previous_census(inputs: Inputs, before: float) -> pd.DataFrame:
     return earlier[_in_latest(earlier, inputs.grid)]
 
 
-def _cells(rows: pd.DataFrame, grid: Grid) -> np.ndarray:
-    """`[rows, sexes, groups]`, the share of each cell that a row counts."""
-    sexes = np.stack([rows["sex"].isin([sex, "both"]) for sex in grid.sexes], axis=1)
-    return sexes[:, :, None] * grid.shares(rows["age_start"], rows["age_end"])[:, None]
-
-
 def _counts(rows: pd.DataFrame, population: np.ndarray, grid: Grid) -> np.ndarray:
     """What each row would count. As in the model, its log is linear between steps."""
     position, index = rows["position"].to_numpy(), np.arange(len(rows))
-    over_time = np.einsum("rsg,tsg->tr", _cells(rows, grid), population)
+    over_time = np.einsum("rsg,tsg->tr", grid.cells(rows), population)
     before, after = (over_time[edge(position).astype(int), index] for edge in (np.floor, np.ceil))
     with np.errstate(invalid="ignore", divide="ignore"):
         return before * (after / before) ** (position % 1)
@@ -115,6 +109,6 @@ def _counts(rows: pd.DataFrame, population: np.ndarray, grid: Grid) -> np.ndarra
 
 def _ratios(rows: pd.DataFrame, population: np.ndarray, grid: Grid) -> np.ndarray:
     """`[sexes, groups]`, a census over the projection at its date; 1 where it counts nobody."""
-    cells = _cells(rows, grid)
+    cells = grid.cells(rows)
     excess = rows["count"].to_numpy() / _counts(rows, population, grid) - 1
     return 1 + np.tensordot(excess, cells, 1) / np.maximum(cells.sum(axis=0), 1)

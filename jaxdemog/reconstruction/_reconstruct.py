@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import InputError
 from .._precision import in_float64
-from ..laplace import Status, Step, Uncertainty
+from ..laplace import Step, Uncertainty
 from ._engine import fit_model, optimum_of
 from ._hold_out import hold_out_last, predictions, scores
 from ._plausibility import implausible
@@ -89,7 +89,7 @@ def reconstruct(
     tables["history"] = pd.DataFrame(fit.history).rename(columns={"number": "step"})
     warnings = implausible(tables, inputs.grid.step)
     summary = summarise(inputs, model, fit, warnings, time.perf_counter() - began)
-    optimum, succeeded = optimum_of(fit), fit.status in (Status.CONVERGED, Status.NOT_OPTIMISED)
+    optimum, succeeded = optimum_of(fit), fit.status.succeeded
     if succeeded and "held_out" in inputs.observations.census:
         tables["holdout"] = predictions(inputs, tables["residuals"], optimum.hyper)
         summary["holdout"] = scores(tables["holdout"])

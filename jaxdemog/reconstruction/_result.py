@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import InputError, did_you_mean
 from .._precision import in_float64
-from ..laplace import Fit
+from ..laplace import Fit, Status
 from ._engine import Optimum, fit_model
 from ._expand import Within, expand
 from ._store import read_fit, write_fit
@@ -104,7 +104,7 @@ class Reconstruction:
         return tabulate_draws(self.inputs, model, self._fit, table, draws, seed)
 
     def _require_success(self, otherwise: str) -> None:
-        if not self.converged and self.summary["status"] != "not_optimised":
+        if not Status(self.summary["status"]).succeeded:
             raise InputError(f"A fit that failed {otherwise}. {self.summary['message']}")
 
     @functools.cached_property

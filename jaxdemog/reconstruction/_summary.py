@@ -57,7 +57,7 @@ def summarise(
 
 def _message(inputs: Inputs, model: AbstractModel, fit: Fit) -> str:
     sentences = [fit.status.advice]
-    if fit.status not in (Status.CONVERGED, Status.NOT_OPTIMISED):
+    if not fit.status.succeeded:
         useless = fit.method == "linearised" and fit.status is Status.STALLED
         sentences.append(_INNER if useless else _TRY.get(fit.status, _INNER))
     if fit.method == "linearised" and inputs.settings.fit.method == "auto":

@@ -7,10 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jinja2
-
 from .. import reconstruction
 from .._errors import InputError
+from .._templates import templates
 from ..tables import check_destination, publish
 from . import _diagnostics, _indicators, _listings, _mortality, _opening, _population, _rates
 from ._chart import Chart, percent
@@ -47,13 +46,7 @@ _SECTIONS: dict[str, list[Callable[[Reconstruction], Chart]]] = {
         _diagnostics.optimisation_chart,
     ],
 }
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader(__package__),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+_TEMPLATES = templates(__package__)
 
 
 def render_report(result: Reconstruction) -> str:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+import threadpoolctl
 
 import jaxdemog as jd
 from jaxdemog.batch import reconstruct_many
@@ -135,3 +136,19 @@ def test_fits_that_share_a_lock_still_end(monkeypatch):
             return fit(1)
 
     assert all(one.converged for one in in_lockstep([locked, locked], width=8))
+
+
+def test_a_fit_compiles_each_of_its_four_programs_once(compilations):
+    fit(0, size=6)
+    compilations.clear()
+    assert fit(0, size=11).converged
+    assert len(compilations) == 4
+
+
+def test_fits_leave_the_threads_of_blas_as_they_found_them():
+    fit(0)
+    with threadpoolctl.threadpool_limits(2, user_api="blas"):
+        before = threadpoolctl.threadpool_info()
+        fit(0)
+        in_lockstep([functools.partial(fit, seed) for seed in range(8)])
+        assert threadpoolctl.threadpool_info() == before

@@ -15,6 +15,7 @@ from jaxdemog.laplace._transition import Transition
 from jaxdemog.splines import Independent, PSpline, uniform_basis
 
 STEPS, STATE, FUNCTIONS, CHANNELS = 9, 4, 5, 3
+BASIS = uniform_basis(STEPS, FUNCTIONS).dense()
 
 
 class Gaussian(laplace.AbstractRows):
@@ -36,14 +37,19 @@ def describe(hyper, data):
     def rows(name):
         return Gaussian(data[name], jnp.full(len(data[name]), hyper["noise"]))
 
-    def step(state, rates):
-        return jnp.tanh(data["mixing"] @ state * rates[0] + rates[1]) + rates[2] * state**2 / 10
+    def step(state, rates, drift):
+        (gain, shift), growth = rates
+        mixed = jnp.tanh(data["mixing"] @ state * gain + shift * growth[0])
+        return mixed + (growth[1] + drift) * state**2 / 10
 
     precision = jnp.exp(hyper["prior"])
     return laplace.Recursion(
-        basis=uniform_basis(STEPS, FUNCTIONS).dense(),
+        basis=data.get("basis", BASIS),
         start=lambda initial: jnp.cos(jnp.concatenate([initial, 2 * initial]) + 1),
-        rates=lambda inputs, drift: jnp.exp(inputs / 3) + drift,
+        rates=[
+            laplace.Rate(2, lambda inputs, drift: jnp.exp((inputs + inputs.prod()) / 3) + drift),
+            laplace.Rate(1, lambda inputs, _: jnp.sin(inputs + np.arange(2))),
+        ],
         step=step,
         exogenous=np.linspace(-1, 0, STEPS),
         initial_prior=Independent(STATE // 2, precision),
@@ -86,6 +92,37 @@ def test_the_staged_hessian_is_the_dense_one_anywhere(seed):
     np.testing.assert_allclose(hessian(staged, u, theta), hessian(dense, u, theta), atol=1e-10)
 
 
+@pytest.mark.parametrize("kind", ["with gaps", "backwards", "hidden by jit"])
+def test_the_staged_hessian_and_its_pullback_hold_for_any_basis(kind):
+    gaps = np.random.default_rng(1).uniform(size=BASIS.shape) < 0.4
+    gaps[3] = True
+    basis = BASIS[::-1] if kind == "backwards" else np.where(gaps, 0, BASIS)
+    data = DATA | {"basis": basis} if kind == "hidden by jit" else DATA
+    joint = laplace.StagedModel(lambda hyper, data: describe(hyper, {"basis": basis} | data))
+
+    def with_pullback(way):
+        problem, u, theta = jd.Laplace(joint, ZEROS, hessian=way)._bind_all(HYPER, data)
+        u, weights = np.sin(np.arange(len(u))) / 2, np.cos(np.arange(len(u) ** 2))
+
+        @eqx.filter_jit
+        def run(problem):
+            matrix, pull_back = jax.vjp(lambda *at: hessian(problem, *at).ravel(), u, theta)
+            return jnp.concatenate([matrix, *pull_back(weights)])
+
+        return run(problem)
+
+    np.testing.assert_allclose(with_pullback("staged"), with_pullback("dense"), atol=1e-9)
+
+
+def test_rates_must_read_every_channel():
+    def short(hyper, data):
+        recursion = describe(hyper, data)
+        return recursion._replace(rates=recursion.rates[:1])
+
+    with pytest.raises(ValueError, match=r"Rates of widths \[2\] cannot cover a width of 3"):
+        laplace.StagedModel(short)(ZEROS, HYPER, DATA)
+
+
 def test_gauss_newton_is_the_hessian_where_the_data_fit_exactly():
     problem, u, theta = STAGED._bind_all(HYPER, DATA)
     recursion = describe(HYPER, DATA)
@@ -116,16 +153,16 @@ def test_the_linearised_fit_needs_the_staged_way():
 def test_a_sparse_transition_multiplies_as_its_matrix_and_a_wrong_one_is_nan(lags):
     random = np.random.default_rng(lags)
     matrix = np.triu(np.tril(random.normal(size=(8, 8))), 1 - lags)
-    matrix[[0, 5]] = random.normal(size=(2, 8))
+    matrix[[0, 5, 6]] = random.normal(size=(3, 8))
     right = random.normal(size=(8, 3))
 
     @eqx.filter_jit
     def products(sparsity):
         found = Transition.of(lambda state: matrix @ state, jnp.ones(8), sparsity)
-        return found.multiply(right), found.multiply_transposed(right)
+        return found.multiply(right), found.pull(right), found.pull(right.T, axis=1).T
 
-    expected = matrix @ right, matrix.T @ right
-    np.testing.assert_allclose(products(laplace.Sparsity(lags, (0, 5))), expected, atol=1e-12)
+    expected = matrix @ right, matrix.T @ right, matrix.T @ right
+    np.testing.assert_allclose(products(laplace.Sparsity(lags, (0, 5, 6))), expected, atol=1e-12)
     assert np.isnan(products(laplace.Sparsity(lags, (0,)))).all()
 
 
@@ -136,3 +173,18 @@ def test_the_blocked_inverse_agrees_with_lapack(size):
     log_determinant, inverse = jax.jit(invert)(matrix)
     assert log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1], rel=1e-12)
     np.testing.assert_allclose(inverse, np.linalg.inv(matrix), atol=1e-11)
+
+
+@pytest.mark.parametrize("position", [0, 450, 900])
+def test_a_negative_pivot_in_any_block_gives_nan(position):
+    matrix = np.eye(901) + 1 / 901
+    matrix[position, position] = -1
+    assert all(np.isnan(part).all() for part in jax.jit(invert)(matrix))
+
+
+def test_the_blocked_inverse_keeps_its_accuracy_when_ill_conditioned():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(901, 901)))[0]
+    values = np.logspace(0, 9, 901)
+    log_determinant, inverse = jax.jit(invert)((rotation * values) @ rotation.T)
+    assert log_determinant == pytest.approx(np.log(values).sum(), abs=1e-6)
+    np.testing.assert_allclose(inverse, (rotation / values) @ rotation.T, atol=1e-8)

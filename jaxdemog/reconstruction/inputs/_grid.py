@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._errors import InputError
@@ -97,6 +98,11 @@ class Grid:
         end = np.nan_to_num(np.asarray(age_end, dtype=np.float64), nan=np.inf)[:, None]
         overlap = np.minimum(end, self.age_start + self.step) - np.maximum(start, self.age_start)
         return np.maximum(overlap, 0) / self.step
+
+    def cells(self, rows: pd.DataFrame) -> np.ndarray:
+        """`[rows, sexes, G]`, the share of each cell that each row of a census counts."""
+        sexes = np.stack([rows["sex"].isin([sex, "both"]) for sex in self.sexes], axis=1)
+        return sexes[:, :, None] * self.shares(rows["age_start"], rows["age_end"])[:, None]
 
     def period_means(self, yearly: np.ndarray) -> np.ndarray:
         """Values for `single_years` on the first axis, averaged within each period."""

@@ -51,8 +51,8 @@ class Censuses(eqx.Module):
 
         position = rows["position"].to_numpy()
         step = np.minimum(position.astype(int), grid.periods - 1)
-        sexes = np.stack([rows["sex"].isin([sex, "both"]) for sex in grid.sexes], axis=1)
-        design = sexes[:, :, None] * grid.shares(rows["age_start"], rows["age_end"])[:, None]
+        design = grid.cells(rows)
+        sexes = design.any(axis=-1)
         self.steps = padded(step)[::length].copy()
         self.design = padded(design).reshape(censuses, length, -1)
         self.weight = padded(1.0 - np.broadcast_to(rows.get("held_out", False), len(rows)))

@@ -1,0 +1,43 @@
+"""How a fit's time and memory grow with its bases and its years, on the simulated example.
+
+    python -m benchmarks.scaling
+
+Each fit is a process of its own, with an empty cache and without standard errors.
+"""
+
+import tempfile
+from pathlib import Path
+
+from .against_tmb.cases import write_example
+from .against_tmb.measure import evaluation_seconds, last, measure_ours
+
+SIZES = [(8, 61), (15, 61), (30, 61), (45, 61), (15, 30), (15, 120)]
+FIRST_YEAR = 1960
+
+
+def row(bases, years):
+    with tempfile.TemporaryDirectory() as folder:
+        config = write_example(
+            Path(folder, "case"),
+            age_bases=bases,
+            time_bases=bases,
+            fertility_bases=round(bases * 14 / 30),
+            last_year=FIRST_YEAR + years - 1,
+        )
+        run = measure_ours(config, "none", Path(folder, "cache"))
+    if run["ending"] != "finished":
+        return f"| {bases} | {years} | failed |"
+    return (
+        f"| {bases} | {years} | {last(run, 'latents')[0]:,.0f} | {run['seconds']:.0f} "
+        f"| {last(run, 'compiling')[0]:.0f} | {last(run, 'step')[0]:.0f} "
+        f"| {evaluation_seconds(run):.2f} | {run['peak_gigabytes']:.1f} |"
+    )
+
+
+if __name__ == "__main__":
+    print(
+        "| Bases | Years | Latents | Whole process, s | Compilation, s | Evaluations "
+        "| A later evaluation, s | Peak memory, GB |\n" + "|---" * 8 + "|"
+    )
+    for size in SIZES:
+        print(row(*size), flush=True)

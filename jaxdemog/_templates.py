@@ -1,0 +1,14 @@
+"""HTML templates, in which users' text stays text."""
+
+import jinja2
+
+
+def templates(package: str) -> jinja2.Environment:
+    """From a package's `templates` folder. Values are escaped, and a missing one is an error."""
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader(package),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
