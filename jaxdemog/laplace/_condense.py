@@ -48,7 +48,8 @@ def condense(stages: Stages, basis: Array, first: Array) -> tuple[Array, Array, 
     """
     value, (mixed, by_input) = _sweep_backward(stages)
     total = _sweep_forward((stages.transition, stages.response, mixed, by_input), basis, first)
-    return product(transposed(first), value) @ first, *jnp.split(total, [first.shape[1]], axis=1)
+    cross, half = jnp.split(total, [first.shape[1]], axis=1)
+    return product(transposed(first), value) @ first, cross, half
 
 
 def _sweep_backward(stages: Stages) -> tuple[Array, tuple[Array, Array]]:

@@ -79,8 +79,11 @@ def _differentiate_step(
     nothing for NN.
     """
 
+    def step(state: Array, rates: list[Array]) -> Array:
+        return recursion.step(state, rates, exogenous)
+
     def advance(state: Array, rates: list[Array]) -> tuple[Array, Array, list[Array]]:
-        following, pull_back = jax.vjp(lambda *at: recursion.step(*at, exogenous), state, rates)
+        following, pull_back = jax.vjp(step, state, rates)
         return following, *pull_back(adjoint)
 
     by_state = jax.jacfwd(lambda state: advance(state, rates)[1])(state)

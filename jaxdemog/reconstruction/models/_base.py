@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -22,12 +22,18 @@ Estimates = dict[str, Array]
 
 
 class Rates(NamedTuple):
-    """The arguments to `project`, after the base. A model's `Rate`s give the first three."""
+    """The arguments to `project`, after the base."""
 
     survival: Array
     fertility: Array
     migration: Array
     srb: Array
+
+    @classmethod
+    def of(cls, rates: list[Array], exogenous: PyTree) -> Self:
+        """From the values of a model's three `Rate`s."""
+        survival, fertility, migration = rates
+        return cls(survival, fertility, migration, exogenous.srb)
 
 
 class AbstractModel(eqx.Module):
@@ -77,13 +83,13 @@ class AbstractModel(eqx.Module):
 
     def step(self, state: Array, rates: list[Array], exogenous: PyTree) -> Array:
         population = state.reshape(self.base_population.shape)
-        return project_step(population, *rates, exogenous.srb, step=self.grid.step).ravel()
+        return project_step(population, *Rates.of(rates, exogenous), step=self.grid.step).ravel()
 
     def estimates(self, latent: StagedLatent, hyper: Hyper) -> Estimates:
         """Everything that is reported, as a function for the delta method."""
         recursion = self.recursion(hyper)
         inputs = jnp.matmul(recursion.basis, latent.coefficients)
-        rates = Rates(*recursion.evaluate_rates(inputs), self.exogenous.srb)
+        rates = Rates.of(recursion.evaluate_rates(inputs), self.exogenous)
         base = self.start(latent.initial).reshape(self.base_population.shape)
         projection = project(base, *rates, step=self.grid.step)
         states = projection.population.reshape(self.grid.periods + 1, -1)
