@@ -22,7 +22,8 @@ from ._recursion import recomputed
 from ._stages import Stages
 from ._transition import Transition
 
-_SEGMENTS = 3
+# More would skip more zeros, and were no quicker.
+_SEGMENTS = 2
 
 
 class _Segment(NamedTuple):
@@ -98,7 +99,7 @@ def _sweep_forward(
 
 
 def _segments(basis: Array) -> Iterator[_Segment]:
-    """The state cannot depend on a function that has yet to start, which saves a third."""
+    """The state cannot depend on a function that has yet to start, which saves a fifth."""
     if not isinstance(basis, np.ndarray):
         yield _Segment(slice(None), basis, np.zeros(len(basis), dtype=int), basis)
         return
