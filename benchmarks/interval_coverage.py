@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 import jaxdemog as jd
-from jaxdemog._process import tune_process
 from jaxdemog._program import Program
 from jaxdemog.laplace import StagedLatent
 from jaxdemog.reconstruction.inputs import load_inputs
@@ -94,7 +93,7 @@ def coverage(fit, truth):
 def main(countries):
     jax.config.update("jax_enable_x64", True)
     jd.enable_cache()
-    tune_process()
+    jd.tune_process()
     inputs = template()
     model = build_model(inputs)
     hyper = {

@@ -14,7 +14,6 @@ import jax
 import numpy as np
 
 import jaxdemog as jd
-from jaxdemog._process import tune_process
 from jaxdemog._program import Program
 from jaxdemog.reconstruction._engine import JOINT
 from jaxdemog.reconstruction.inputs import load_inputs
@@ -65,6 +64,6 @@ if __name__ == "__main__":
     parser.add_argument("config", nargs="?")
     parser.add_argument("--data")
     arguments = parser.parse_args()
-    tune_process()
+    jd.tune_process()
     print(f"Python {sys.version.split()[0]}, JAX {jax.__version__}, {os.cpu_count()} cores")
     compare_ways(read(arguments))

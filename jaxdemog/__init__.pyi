@@ -6,6 +6,7 @@ from . import smoothing as smoothing
 from . import splines as splines
 from ._cache import enable_cache as enable_cache
 from ._errors import InputError as InputError
+from ._process import tune_process as tune_process
 from .batch import reconstruct_many as reconstruct_many
 from .laplace import Fit as Fit
 from .laplace import FitError as FitError

@@ -1,4 +1,4 @@
-"""Settings of the whole process that make a fit quicker. Only commands use them."""
+"""Settings of the whole process that make a fit quicker. Commands always use them."""
 
 import atexit
 import ctypes
@@ -10,7 +10,11 @@ _TRIM_THRESHOLD, _MMAP_MAX = -1, -4
 
 
 def tune_process() -> None:
-    """Call this on the thread that will fit, before JAX has computed anything."""
+    """Make later fits quicker, at the price of never returning freed memory to the system.
+
+    Call it on the main thread, before JAX has computed anything. It also makes JAX's work on the
+    CPU synchronous, and Python's garbage collections rarer.
+    """
     # Importing and tracing make millions of objects that stay, and each collection visits them.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

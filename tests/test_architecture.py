@@ -36,3 +36,13 @@ def test_importing_every_public_name_leaves_the_settings_of_jax_alone():
         "assert all(jax.config.values[key] == value for key, value in before.items())"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_tuned_process_gets_the_closed_form():
+    program = """
+import jaxdemog as jd; jd.tune_process()
+import jax, numpy as np; jax.config.update("jax_enable_x64", True)
+model = jd.Laplace(lambda u, mean, y: (u**2 + (y - mean - u) ** 2).sum() / 2, np.zeros(3))
+print(float(model.fit(0.0, np.array([1.0, 2.0, 6.0])).hyper))
+"""
+    assert abs(float(subprocess.check_output([sys.executable, "-c", program])) - 3) < 1e-6

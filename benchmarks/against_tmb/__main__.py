@@ -26,6 +26,7 @@ from .cases import KENYA, write_example
 from .measure import measure, measure_ours, measure_python
 
 GRADIENT_TOLERANCE = 1e-3
+WARM_RUNS = 3  # They last seconds, so a moment's disturbance shows in them. The median is kept.
 
 
 def parse():
@@ -59,10 +60,14 @@ def run_ours(config, data, scratch):
         "std_errors": lambda cache: measure_ours(config, "full", cache, data),
         "command": lambda cache: measure_python(command, cache),
     }
-    return {
-        task: {state: run(scratch / task) for state in ("empty", "warm")}
-        for task, run in tasks.items()
-    }
+    runs = {}
+    for task, run in tasks.items():
+        empty = run(scratch / task)
+        warm = [run(scratch / task) for _ in range(1 if task == "command" else WARM_RUNS)]
+        warm.sort(key=lambda each: (each["ending"] != "finished", each["seconds"]))
+        median = warm[len(warm) // 2 if warm[-1]["ending"] == "finished" else -1]
+        runs[task] = {"empty": empty, "warm": median}
+    return runs
 
 
 def run_another_country(inputs, scratch):

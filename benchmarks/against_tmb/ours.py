@@ -7,7 +7,6 @@ import collections
 import sys
 
 import jaxdemog as jd
-from jaxdemog._process import tune_process
 
 
 def emit(name, *numbers):
@@ -24,7 +23,7 @@ def covered(spans):
 
 
 def main(configuration, uncertainty, data_folder=None):
-    tune_process()  # Before the imports, as in the command.
+    jd.tune_process()  # Before the imports, as in the command.
     import jax
 
     from jaxdemog.reconstruction._engine import fit_model
