@@ -1,12 +1,19 @@
-"""Settings of the whole process that make a fit quicker. Commands always use them."""
+"""The process as a whole: its cores, and settings that make a fit quicker."""
 
 import atexit
 import ctypes
 import gc
+import os
 import platform
 
 # From glibc's malloc.h.
 _TRIM_THRESHOLD, _MMAP_MAX = -1, -4
+
+
+def usable_cores() -> list[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return sorted(os.sched_getaffinity(0))
+    return list(range(os.cpu_count() or 1))
 
 
 def tune_process() -> None:

@@ -6,7 +6,6 @@ data are absent. It writes table.md, times.png and runs.json.
 
 import argparse
 import json
-import os
 import platform
 import sys
 import tempfile
@@ -15,10 +14,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
-import psutil
 from scipy.linalg import lapack
 
 import jaxdemog as jd
+from jaxdemog._process import usable_cores
 from jaxdemog.reconstruction.inputs import load_inputs
 
 from . import report, template
@@ -26,7 +25,7 @@ from .cases import KENYA, write_example
 from .measure import measure, measure_ours, measure_python
 
 GRADIENT_TOLERANCE = 1e-3
-WARM_RUNS = 3  # They last seconds, so a moment's disturbance shows in them. The median is kept.
+CORES = len(usable_cores())
 
 
 def parse():
@@ -35,6 +34,8 @@ def parse():
     parser.add_argument("--data", type=Path, help="the folder that holds the tables")
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
     parser.add_argument("--cap", type=float, default=60, help="the most minutes for TMB")
+    # Warm runs last seconds, so a moment's disturbance shows in them.
+    parser.add_argument("--repeats", type=int, default=3, help="warm runs to take the median of")
     parser.add_argument(
         "--tmb",
         nargs="+",
@@ -48,12 +49,12 @@ def parse():
 def run_tmb(arguments, inputs, scratch):
     template.write_case(inputs, scratch)
     variant = "+".join(arguments.tmb) or "plain"
-    command = template.command(scratch, variant, cores=cores(), tolerance=GRADIENT_TOLERANCE)
+    command = template.command(scratch, variant, cores=CORES, tolerance=GRADIENT_TOLERANCE)
     run = measure(command, cap=60 * arguments.cap)
     return run | {"variant": variant, "compiling": template.compiled()[1]}
 
 
-def run_ours(config, data, scratch):
+def run_ours(config, data, scratch, repeats):
     command = ["jaxdemog", "fit", config, "--out", scratch / "fit", *["--data", data] * bool(data)]
     tasks = {
         "optimum": lambda cache: measure_ours(config, "none", cache, data),
@@ -63,7 +64,7 @@ def run_ours(config, data, scratch):
     runs = {}
     for task, run in tasks.items():
         empty = run(scratch / task)
-        warm = [run(scratch / task) for _ in range(1 if task == "command" else WARM_RUNS)]
+        warm = [run(scratch / task) for _ in range(1 if task == "command" else repeats)]
         warm.sort(key=lambda each: (each["ending"] != "finished", each["seconds"]))
         median = warm[len(warm) // 2 if warm[-1]["ending"] == "finished" else -1]
         runs[task] = {"empty": empty, "warm": median}
@@ -92,10 +93,6 @@ def lapack_seconds(size):
     )
 
 
-def cores():
-    return len(psutil.Process().cpu_affinity()) if sys.platform == "linux" else os.cpu_count()
-
-
 def main():
     arguments = parse()
     if (tmb_versions := template.versions()) is None:
@@ -110,14 +107,14 @@ def main():
             "name": inputs.settings.name,
             "tolerance": GRADIENT_TOLERANCE,
             "versions": (
-                f"{cores()} cores; {tmb_versions}; Python {platform.python_version()}, "
+                f"{CORES} cores; {tmb_versions}; Python {platform.python_version()}, "
                 f"JAX {version('jax')}, jaxdemog {version('jaxdemog')}"
             ),
             "tmb": run_tmb(arguments, inputs, scratch),
         }
         (arguments.out / "runs.json").write_text(json.dumps(runs))
         print("Fitting it with jaxdemog.", flush=True)
-        runs["ours"] = run_ours(config, arguments.data, scratch)
+        runs["ours"] = run_ours(config, arguments.data, scratch, max(arguments.repeats, 1))
         if not config.is_relative_to(scratch):
             runs["another_country"] = run_another_country(inputs, scratch)
     runs["lapack"] = lapack_seconds(report.latents(runs))

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import queue
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +10,7 @@ from typing import TypeAlias
 
 import psutil
 
+from .._process import usable_cores
 from ._workers import Worker
 
 Submit: TypeAlias = Callable[[bytes, float | None], Future[bytes]]
@@ -23,7 +23,7 @@ _CONTAINER = Path("/sys/fs/cgroup")
 @contextlib.contextmanager
 def local_workers(count: int, device: str) -> Iterator[Submit]:
     """`count` workers, which end with the block."""
-    workers = [Worker(device, cores) for cores in share_out(_cores(), count)]
+    workers = [Worker(device, cores) for cores in share_out(usable_cores(), count)]
     free: queue.SimpleQueue[Worker] = queue.SimpleQueue()
     for worker in workers:
         free.put(worker)
@@ -47,19 +47,14 @@ def local_workers(count: int, device: str) -> Iterator[Submit]:
 def affordable_workers() -> int:
     """As many as the cores and the free memory allow, within a container's limits."""
     memory = min(psutil.virtual_memory().available, _container_limit("memory.max"))
-    return max(1, int(min(len(_cores()), _container_limit("cpu.max"), memory // _WORKER_BYTES)))
+    cores = min(len(usable_cores()), _container_limit("cpu.max"))
+    return max(1, int(min(cores, memory // _WORKER_BYTES)))
 
 
 def share_out(cores: list[int], workers: int) -> list[list[int]]:
     """Neighbouring cores for each worker. Only when there are too few is a core shared."""
     edges = [index * len(cores) // workers for index in range(workers + 1)]
     return [cores[edges[i] : max(edges[i + 1], edges[i] + 1)] for i in range(workers)]
-
-
-def _cores() -> list[int]:
-    if hasattr(os, "sched_getaffinity"):
-        return sorted(os.sched_getaffinity(0))
-    return list(range(os.cpu_count() or 1))
 
 
 def _container_limit(name: str) -> float:

@@ -1,6 +1,7 @@
 """A problem's few compiled programs, called from Python with NumPy vectors."""
 
 import functools
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -13,6 +14,7 @@ from .._program import Program
 from ._hessian import Factor
 from ._lockstep import is_in_lockstep, run_in_lockstep
 from ._problem import Expansion, Problem, Sensitivity
+from ._threads import has_spare_core, map_on_two_threads
 
 
 class Compiled:
@@ -42,6 +44,13 @@ class Compiled:
             factor = expand.compile_on(threads, u, theta, np.True_, np.True_).factor
             self._program("sensitivity").compile_on(threads, u, theta, factor)
             self._program("solve").compile_on(threads, factor, u)
+
+    def map(self, evaluate: Callable[[int], Array], indices: Sequence[int]) -> list[Array]:
+        """Independent evaluations of the objective, two at a time where that pays."""
+        small = self.problem.latent_layout.size <= self.hessian.most_latents_in_pairs
+        if small and has_spare_core() and not is_in_lockstep():
+            return map_on_two_threads(evaluate, indices)
+        return [evaluate(index) for index in indices]
 
     def _program(self, method: str) -> Program:
         if method not in self._programs:

@@ -59,11 +59,13 @@ class AbstractHessian(eqx.Module):
 
     Attributes:
         products_per_factor: How many Hessian-vector products a new factor is worth.
+        most_latents_in_pairs: Up to this size, evaluations may run two at a time.
     """
 
     name: eqx.AbstractClassVar[str]
     has_gauss_newton: ClassVar[bool] = False
     products_per_factor: ClassVar[int] = 100
+    most_latents_in_pairs: ClassVar[int] = 0
 
     @abc.abstractmethod
     def assemble(self, model: Joint, u: Array, theta: Array, exact: Array | bool) -> PyTree:

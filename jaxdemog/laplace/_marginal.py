@@ -65,12 +65,15 @@ class Marginal:
             free: Which hyperparameters to differentiate. The result is over those alone.
             steps: Signed steps.
         """
-        rows = np.zeros((len(free), len(free)))
-        for index in np.flatnonzero(free):
+
+        def row(index: int) -> np.ndarray:
             theta = at.theta.copy()
             theta[index] += steps[index]
-            rows[index] = (self.move(at, theta).gradient - at.gradient) / steps[index]
-        return ((rows + rows.T) / 2)[np.ix_(free, free)]
+            return (self.move(at, theta).gradient - at.gradient)[free] / steps[index]
+
+        indices = np.flatnonzero(free).tolist()
+        rows = np.reshape(self.compiled.map(row, indices), (len(indices), len(indices)))
+        return (rows + rows.T) / 2
 
     def _evaluate(self, theta: np.ndarray, u: np.ndarray, nearby: Expansion | None) -> Point:
         mode = find_mode(self.compiled, u, theta, nearby, exact=self.exact)

@@ -5,13 +5,14 @@ import time
 
 import pytest
 
+from jaxdemog._process import usable_cores
 from jaxdemog.batch import _local
 from jaxdemog.batch._workers import OutOfTime, Worker, WorkerLost
 
 
 @pytest.fixture
 def worker():
-    worker = Worker("cpu", _local._cores()[-1:])
+    worker = Worker("cpu", usable_cores()[-1:])
     yield worker
     worker.retire()
 
@@ -22,7 +23,7 @@ def ask(worker, function, *arguments, limit=None):
 
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="cores cannot be chosen")
 def test_a_worker_has_its_cores_before_it_loads_numpy_or_jax(worker):
-    assert ask(worker, os.sched_getaffinity, 0) == {_local._cores()[-1]}
+    assert ask(worker, os.sched_getaffinity, 0) == {usable_cores()[-1]}
     assert ask(worker, os.getenv, "OPENBLAS_NUM_THREADS") == "1"
     assert not {"numpy", "jax"} & set(ask(worker, eval, "list(__import__('sys').modules)"))
 
@@ -55,5 +56,5 @@ def test_a_containers_limits_are_kept(memory, cpu, tmp_path, monkeypatch):
     (tmp_path / "memory.max").write_text(memory)
     (tmp_path / "cpu.max").write_text(cpu)
     monkeypatch.setattr(_local, "_CONTAINER", tmp_path)
-    monkeypatch.setattr(_local, "_cores", lambda: list(range(64)))
+    monkeypatch.setattr(_local, "usable_cores", lambda: list(range(64)))
     assert _local.affordable_workers() == 1

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import jaxdemog as jd
 from jaxdemog import laplace
+from jaxdemog.laplace import _compiled
 from jaxdemog.laplace._cholesky import invert
 from jaxdemog.laplace._transition import Transition
 from jaxdemog.splines import Independent, PSpline, uniform_basis
@@ -142,6 +143,14 @@ def test_staged_and_dense_fits_agree():
         assert staged.hyper[name] == pytest.approx(float(dense.hyper[name]), abs=1e-6)
         expected = float(dense.hyper_std_error[name])
         assert staged.hyper_std_error[name] == pytest.approx(expected, rel=1e-4)
+
+
+def test_standard_errors_are_the_same_on_one_thread_and_on_two(monkeypatch):
+    def covariance(spare):
+        monkeypatch.setattr(_compiled, "has_spare_core", lambda: spare)
+        return STAGED.fit(HYPER, DATA).hyper_covariance
+
+    np.testing.assert_allclose(covariance(True), covariance(False), rtol=1e-12)
 
 
 def test_the_linearised_fit_needs_the_staged_way():
