@@ -95,10 +95,28 @@ class QuasiNewtonSearch(AbstractSearch):
         trial = self._backtrack(self._step(self.curvature, radius))
         if trial is None:
             return False
+        trial = self._start_of_plateau(trial)
         if np.any(np.abs(trial.theta - self.point.theta) >= 0.99 * radius):
             self.reach *= 2
         self._learn(trial)
         return True
+
+    def _start_of_plateau(self, trial: Point) -> Point:
+        """A nearer point as good, if the step ran far out on a level, where rounding takes over."""
+        origin = self.point
+        step, gain = trial.theta - origin.theta, origin.objective - trial.objective
+        slope, last_slope = origin.gradient @ step, trial.gradient @ step
+        # A parabola that levels out gains half of its first slope.
+        overshot = 1 < gain < -0.4 * slope and abs(last_slope) < -1e-2 * slope
+        if not (overshot and self.marginal.exact):
+            return trial
+        for _ in range(_BISECTIONS):
+            step = 0.6 * step
+            nearer = self._evaluate(origin.theta + step)
+            if not origin.objective - nearer.objective > 0.999 * gain:
+                break
+            trial = nearer
+        return trial
 
     def _learn(self, trial: Point) -> None:
         movable = self.bounds.movable

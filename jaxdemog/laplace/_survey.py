@@ -20,6 +20,7 @@ _WEAK = 1e-3
 _SINGULAR = 1e-10
 _FALL = 1e-5
 _MOST_SCANNED = 40
+_NEIGHBOURS = (1e-3, 7e-4, 4e-4, 2e-4)  # Noise would often agree with just one, by chance.
 
 
 class Survey(NamedTuple):
@@ -187,10 +188,14 @@ class Surveyor:
     def _is_smooth(self, lower: Point) -> bool:
         """Whether a fall is real. At extreme values, rounding error can pass for one."""
         step = lower.theta - self.at.theta
-        beside = self._along(step, 0.999)
-        expected = (lower.gradient + beside.gradient) / 2 @ step / 1000
-        error = lower.objective - beside.objective - expected
-        return abs(error) < 0.03 * (self.at.objective - lower.objective)
+
+        def follows_the_slope(back: float) -> bool:
+            beside = self._along(step, 1 - back)
+            expected = (lower.gradient + beside.gradient) / 2 @ step * back
+            error = lower.objective - beside.objective - expected
+            return abs(error) < 0.03 * (self.at.objective - lower.objective)
+
+        return all(map(follows_the_slope, _NEIGHBOURS))
 
     @property
     def _fall(self) -> float:

@@ -79,14 +79,16 @@ def test_a_variance_that_vanishes_is_named(centred, unit):
     assert fit.hyper[0] / unit == pytest.approx(np.log(5), abs=1e-4)
 
 
-def test_a_penalty_that_runs_to_infinity_is_named_and_leaves_conditional_errors():
+def smooth(curve, hyper, y):
+    prior = RandomWalk(len(y), jnp.exp(hyper["log_penalty"]), order=2)
+    return (jnp.exp(curve) - y * curve).sum() - prior.log_density(curve)
+
+
+# Far out, the objective is rounding error, which in each of these can look like a real fall.
+@pytest.mark.parametrize(("level", "slope"), [(1, 0.2), (2.5, 0.3), (4, 0.2)])
+def test_a_penalty_that_runs_to_infinity_is_named_and_leaves_conditional_errors(level, slope):
     x = np.arange(15.0)
-    y = np.exp(1 + 0.2 * x)
-
-    def smooth(curve, hyper, y):
-        prior = RandomWalk(len(y), jnp.exp(hyper["log_penalty"]), order=2)
-        return (jnp.exp(curve) - y * curve).sum() - prior.log_density(curve)
-
+    y = np.exp(level + slope * x)
     fit = jd.Laplace(smooth, np.zeros(len(x))).fit({"log_penalty": 0.0}, y)
     assert (fit.flat_hyperparameters, fit.uncertainty) == (("log_penalty",), "conditional")
     assert "flat along log_penalty" in fit.summary()
