@@ -22,7 +22,7 @@ from jaxdemog.reconstruction.inputs import load_inputs
 
 from . import report, template
 from .cases import KENYA, write_example
-from .measure import measure, measure_ours, measure_python
+from .measure import events, measure, measure_ours, measure_python
 
 GRADIENT_TOLERANCE = 1e-3
 CORES = len(usable_cores())
@@ -54,13 +54,16 @@ def run_tmb(arguments, inputs, scratch):
     return run | {"variant": variant, "compiling": template.compiled()[1]}
 
 
-def run_ours(config, data, scratch, repeats):
+def run_ours(arguments, config, scratch, tmb):
+    data, repeats = arguments.data, max(arguments.repeats, 1)
     command = ["jaxdemog", "fit", config, "--out", scratch / "fit", *["--data", data] * bool(data)]
     tasks = {
         "optimum": lambda cache: measure_ours(config, "none", cache, data),
         "std_errors": lambda cache: measure_ours(config, "full", cache, data),
         "command": lambda cache: measure_python(command, cache),
     }
+    if not events(tmb, "optimum"):
+        del tasks["std_errors"]  # There is nothing to compare them with.
     runs = {}
     for task, run in tasks.items():
         empty = run(scratch / task)
@@ -114,7 +117,7 @@ def main():
         }
         (arguments.out / "runs.json").write_text(json.dumps(runs))
         print("Fitting it with jaxdemog.", flush=True)
-        runs["ours"] = run_ours(config, arguments.data, scratch, max(arguments.repeats, 1))
+        runs["ours"] = run_ours(arguments, config, scratch, runs["tmb"])
         if not config.is_relative_to(scratch):
             runs["another_country"] = run_another_country(inputs, scratch)
     runs["lapack"] = lapack_seconds(report.latents(runs))

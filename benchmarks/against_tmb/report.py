@@ -37,6 +37,10 @@ def latents(runs: dict) -> int:
     return int(last(ours[0], "latents")[0])
 
 
+def _tasks(runs: dict) -> dict[str, str]:
+    return {task: label for task, label in TASKS.items() if task in runs["ours"]}
+
+
 def _tmb_seconds(run: dict, task: str) -> tuple[float, str]:
     """When TMB finished a task, or else a lower bound and a mark that says so."""
     found = events(run, task)
@@ -45,7 +49,7 @@ def _tmb_seconds(run: dict, task: str) -> tuple[float, str]:
 
 def _differences(runs: dict) -> dict[str, float]:
     """NaN where TMB did not get that far."""
-    tmb, ours = runs["tmb"], runs["ours"]["std_errors"]["warm"]
+    tmb, ours = runs["tmb"], runs["ours"][[*_tasks(runs)][-1]]["warm"]
     start = last(tmb, "start_objective")[0] - events(ours, "step")[0][1][1]
     optimum = last(tmb, "step")[1] - last(ours, "step")[1] if events(tmb, "optimum") else np.nan
     errors = np.nan
@@ -88,7 +92,7 @@ def _table(runs: dict) -> list[str]:
     tmb, ours = runs["tmb"], runs["ours"]
     searches = [tmb, *ours["optimum"].values()]
     rows = {}
-    for task, label in TASKS.items():
+    for task, label in _tasks(runs).items():
         theirs, bound = _tmb_seconds(tmb, task)
         seconds = [run["seconds"] for run in ours[task].values()]
         rows[f"{label}, s"] = [f"{bound}{theirs:.0f}", *(f"{each:.1f}" for each in seconds)]
@@ -111,8 +115,10 @@ def _table(runs: dict) -> list[str]:
         "LAPACK's factor and inverse, s": ["", "", f"{runs['lapack']:.3f}"],
         "Last objective": [f"{last(run, 'step')[1]:.6f}" for run in searches],
         "Last largest gradient": [f"{last(run, 'step')[2]:.0e}" for run in searches],
-        "Peak memory, GB": [
-            f"{run['peak_gigabytes']:.1f}" for run in (tmb, *ours["std_errors"].values())
+        "Peak memory, GB": [f"{run['peak_gigabytes']:.1f}" for run in searches],
+        "Peak memory of `jaxdemog fit`, GB": [
+            "",
+            *(f"{run['peak_gigabytes']:.1f}" for run in ours["command"].values()),
         ],
     }
     heading = [f"TMB, {tmb['variant']}", *(f"jaxdemog, {cache}" for cache in CACHES.values())]
@@ -127,8 +133,9 @@ def _plot(runs: dict) -> Figure:
     figure = Figure(figsize=(9, 2.4), layout="constrained")
     figure.suptitle(f"{runs['name']}, {latents(runs):,} latents", parse_math=False)
     names = ["TMB", *(f"jaxdemog, {cache}" for cache in CACHES.values())]
-    panels = figure.subplots(1, len(TASKS), sharex=True, sharey=True)
-    for axes, (task, title) in zip(panels, TASKS.items(), strict=True):
+    tasks = _tasks(runs)
+    (panels,) = figure.subplots(1, len(tasks), sharex=True, sharey=True, squeeze=False)
+    for axes, (task, title) in zip(panels, tasks.items(), strict=True):
         theirs, bound = _tmb_seconds(runs["tmb"], task)
         ours = [run["seconds"] for run in runs["ours"][task].values()]
         bars = axes.barh(names, [theirs, *ours], color=["0.6", "#7fb0d5", "#1f6aa5"])
