@@ -109,7 +109,9 @@ def _table(runs: dict) -> list[str]:
             f"{tmb['compiling']:.0f}, not counted",
             *(f"{last(run, 'compiling')[0]:.1f}" for run in searches[1:]),
         ],
-        "First evaluation done at, s": [f"{_tmb_seconds(run, 'step')[0]:.1f}" for run in searches],
+        "First evaluation done at, s": [
+            "{1}{0:.1f}".format(*_tmb_seconds(run, "step")) for run in searches
+        ],
         "Evaluations": [f"{last(run, 'step')[0]:.0f}" for run in searches],
         "A later evaluation, s": [f"{evaluation_seconds(run):.2f}" for run in searches],
         "LAPACK's factor and inverse, s": ["", "", f"{runs['lapack']:.3f}"],
