@@ -16,6 +16,9 @@ from ._precision import require_float64
 Array: TypeAlias = Any
 """A NumPy array, a JAX array or a tracer."""
 
+AnyArray: TypeAlias = jax.Array | np.ndarray
+"""An array of either library, for code that serves both. Tracers count as `jax.Array`."""
+
 PyTree: TypeAlias = Any
 
 

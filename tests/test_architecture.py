@@ -1,33 +1,50 @@
 import ast
+import collections
+import graphlib
 import importlib.util
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import jaxdemog as jd
 
 ROOT = Path(jd.__file__).parent
+FOLDERS = sorted(path.parent for path in ROOT.rglob("__init__.py"))
 FLOORS = {"cli": 5, "batch": 4, "report": 3, "reconstruction": 2, "smoothing": 2} | dict.fromkeys(
     ["laplace", "splines", "demography", "tables"], 1
 )
 
 
-def imported_packages(path):
+def imported_names(path):
+    """What a file imports from the package, as tuples of names below `jaxdemog`."""
     package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             for alias in node.names:
-                first, second, *_ = f"{module}.{alias.name}".split(".")
-                if first == "jaxdemog" and second in FLOORS:
-                    yield second
+                first, *rest = f"{module}.{alias.name}".split(".")
+                if first == "jaxdemog":
+                    yield tuple(rest)
 
 
 def test_imports_run_downwards():
     for package, floor in FLOORS.items():
         for path in (ROOT / package).rglob("*.py"):
-            for other in set(imported_packages(path)) - {package}:
+            for other in {name[0] for name in imported_names(path)} & FLOORS.keys() - {package}:
                 assert FLOORS[other] < floor, f"{path} imports {other}"
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.relative_to(ROOT).as_posix())
+def test_imports_run_one_way_among_the_modules_and_folders_of(folder):
+    home = folder.relative_to(ROOT).parts
+    graph = collections.defaultdict(set)
+    for path in set(folder.rglob("*.py")) - {folder / "__init__.py"}:
+        member = path.relative_to(folder).parts[0].removesuffix(".py")
+        inside = (name for name in imported_names(path) if name[: len(home)] == home)
+        graph[member] |= {name[len(home)] for name in inside if name != home} - {member}
+    graphlib.TopologicalSorter(graph).prepare()  # Raises on a cycle, and names it.
 
 
 def test_importing_every_public_name_leaves_the_settings_of_jax_alone():
