@@ -8,15 +8,15 @@ from itertools import count
 import pandas as pd
 
 from jaxdemog._errors import InputError, did_you_mean
-from jaxdemog.tables._body import Body, find_body, stack
-from jaxdemog.tables._countries import Place, UnknownCountry, is_among, names_for
-from jaxdemog.tables._curve import tidy_curves
 from jaxdemog.tables._kinds import Kind, kind_named
-from jaxdemog.tables._reconcile import reconcile
-from jaxdemog.tables._scan import Scan, scan
 from jaxdemog.tables._source import OneSource, Source, TableFile
-from jaxdemog.tables._tidy import tidy
-from jaxdemog.tables._words import is_total, listed, quote
+from jaxdemog.tables.checks._reconcile import reconcile
+from jaxdemog.tables.layout._body import Body, find_body, stack
+from jaxdemog.tables.layout._scan import Scan, scan
+from jaxdemog.tables.meaning._countries import Place, UnknownCountry, is_among, names_for
+from jaxdemog.tables.meaning._words import is_total, listed, quote
+from jaxdemog.tables.rows._curve import tidy_curves
+from jaxdemog.tables.rows._tidy import tidy
 
 # Enough to show that a table has several countries, without keeping all of a bulk file.
 _PLACES_TO_SAMPLE = 12

@@ -5,7 +5,8 @@ import gzip
 import pytest
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables import _scan, read_table
+from jaxdemog.tables import read_table
+from jaxdemog.tables.layout import _scan
 
 TIDY = "year,sex,age_start,age_end,count / 2011,female,0,5,100"
 SHORT = "year,age,count / 2011,0-4,100"

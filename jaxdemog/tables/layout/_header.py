@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from jaxdemog.tables._columns import check_complete, value_columns, with_keys
-from jaxdemog.tables._grids import Grid
-from jaxdemog.tables._headings import key_roles, role_of, value_column
 from jaxdemog.tables._kinds import LIFE_TABLE, Kind
-from jaxdemog.tables._labels import read_time, reads_as
-from jaxdemog.tables._layout import Layout, NoLayout
-from jaxdemog.tables._numbers import is_number
 from jaxdemog.tables._source import Cell, TableFile
-from jaxdemog.tables._words import clean, squash, starts_note
+from jaxdemog.tables.files._grids import Grid
+from jaxdemog.tables.layout._columns import check_complete, value_columns, with_keys
+from jaxdemog.tables.layout._headings import key_roles, role_of, value_column
+from jaxdemog.tables.layout._layout import Layout, NoLayout
+from jaxdemog.tables.meaning._labels import read_time, reads_as
+from jaxdemog.tables.meaning._numbers import is_number
+from jaxdemog.tables.meaning._words import clean, squash, starts_note
 
 _MOST_ROWS_ABOVE_HEADER = 100
 _MOST_HEADER_ROWS = 3

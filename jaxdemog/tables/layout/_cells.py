@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxdemog._errors import InputError
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables._words import clean, quote
+from jaxdemog.tables.meaning._words import clean, quote
 
 T = TypeVar("T")
 

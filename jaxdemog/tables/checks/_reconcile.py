@@ -5,8 +5,8 @@ import pandas as pd
 
 from jaxdemog._errors import InputError
 from jaxdemog.tables._kinds import Kind
-from jaxdemog.tables._overlaps import adds_up, redundant_ages, rounding_unit, where
-from jaxdemog.tables._words import listed
+from jaxdemog.tables.checks._overlaps import adds_up, redundant_ages, rounding_unit, where
+from jaxdemog.tables.meaning._words import listed
 
 _FLAGS = ("dated", "windowed")
 _MOST_NOTES = 8

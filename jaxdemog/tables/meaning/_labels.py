@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables._words import SEX_OF, fold, is_total, is_unstated, squash
+from jaxdemog.tables.meaning._words import SEX_OF, fold, is_total, is_unstated, squash
 
 OLDEST_AGE = 150
 _FIRST_YEAR, _LAST_YEAR = 1500, 2300

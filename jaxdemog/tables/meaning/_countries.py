@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables._words import fold
+from jaxdemog.tables.meaning._words import fold
 
 _ABBREVIATIONS = {"st": "saint", "dem": "democratic", "rep": "republic", "fed": "federated"}
 # Usual names that the ISO list lacks.

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables._cells import Cells, each
-from jaxdemog.tables._numbers import evident_mark, is_ambiguous, likely_mark, read_number
-from jaxdemog.tables._scan import Scan
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables._words import fold, quote
+from jaxdemog.tables.layout._cells import Cells, each
+from jaxdemog.tables.layout._scan import Scan
+from jaxdemog.tables.meaning._numbers import evident_mark, is_ambiguous, likely_mark, read_number
+from jaxdemog.tables.meaning._words import fold, quote
 
 _MULTIPLES = {
     r"\bthousands\b(?! sep| of (?!p))|\(thousand\)|\bin thousand\b|'000"

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from jaxdemog.tables._cells import Cells
-from jaxdemog.tables._numbers import read_number
-from jaxdemog.tables._ranges import read_ages
-from jaxdemog.tables._scan import Scan
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables._values import read_values
-from jaxdemog.tables._words import squash
+from jaxdemog.tables.layout._cells import Cells
+from jaxdemog.tables.layout._scan import Scan
+from jaxdemog.tables.meaning._numbers import read_number
+from jaxdemog.tables.meaning._words import squash
+from jaxdemog.tables.rows._ranges import read_ages
+from jaxdemog.tables.rows._values import read_values
 
 
 def tidy_curves(cells: Cells, scan: Scan) -> pd.DataFrame:

@@ -8,13 +8,22 @@ import numpy as np
 import pandas as pd
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables._cells import Cells, each
-from jaxdemog.tables._labels import read_age, read_sex, read_time, reads_as
-from jaxdemog.tables._layout import Layout, missing_column
-from jaxdemog.tables._numbers import is_number
-from jaxdemog.tables._scan import CENTRAL_VARIANTS, Scan, leaves_repeats_blank
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables._words import SEX_OF, clean, fold, is_total, listed, quote, squash, starts_note
+from jaxdemog.tables.layout._cells import Cells, each
+from jaxdemog.tables.layout._layout import Layout, missing_column
+from jaxdemog.tables.layout._scan import CENTRAL_VARIANTS, Scan, leaves_repeats_blank
+from jaxdemog.tables.meaning._labels import read_age, read_sex, read_time, reads_as
+from jaxdemog.tables.meaning._numbers import is_number
+from jaxdemog.tables.meaning._words import (
+    SEX_OF,
+    clean,
+    fold,
+    is_total,
+    listed,
+    quote,
+    squash,
+    starts_note,
+)
 
 _SEX_WORD = re.compile(r"(?<![a-z])((?:fe)?males?|(?:wo)?men|girls|boys|both.sexes)(?![a-z])")
 _READERS = {"age": read_age, "year": read_time, "sex": read_sex}

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 
 from jaxdemog.tables._kinds import Kind
-from jaxdemog.tables._labels import read_age, read_time, reads_as
-from jaxdemog.tables._words import ANY_VALUE, SEX_OF, fold, is_total, spellings, squash
+from jaxdemog.tables.meaning._labels import read_age, read_time, reads_as
+from jaxdemog.tables.meaning._words import ANY_VALUE, SEX_OF, fold, is_total, spellings, squash
 
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 _UNITS = re.compile(r"\b(in )?(thousands?|millions?)\b|'000s?|\b000s\b|\bper [\d ,.]+.*")

@@ -16,7 +16,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables._write import write_file
+from jaxdemog.tables.files._write import write_file
 
 _MANIFEST = ".jaxdemog-files.json"
 _EXCHANGE = ".jaxdemog-exchange"

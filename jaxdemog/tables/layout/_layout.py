@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from jaxdemog._errors import InputError, did_you_mean
-from jaxdemog.tables._headings import ValueColumn
 from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables._words import clean, listed, quote, squash
+from jaxdemog.tables.layout._headings import ValueColumn
+from jaxdemog.tables.meaning._words import clean, listed, quote, squash
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from jaxdemog._errors import InputError, did_you_mean
-from jaxdemog.tables import _decode
 from jaxdemog.tables._source import Cell, TableFile
-from jaxdemog.tables._words import clean, fold, listed, quote, starts_note
+from jaxdemog.tables.files import _decode
+from jaxdemog.tables.meaning._words import clean, fold, listed, quote, starts_note
 
 Record: TypeAlias = tuple[int, list[Cell]]
 

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from jaxdemog.tables._cells import Cells, each
 from jaxdemog.tables._kinds import Kind
-from jaxdemog.tables._labels import OLDEST_AGE, Span, read_age, read_time, reads_as
-from jaxdemog.tables._numbers import read_number
 from jaxdemog.tables._source import Cell, TableFile
-from jaxdemog.tables._words import fold, is_missing, quote
+from jaxdemog.tables.layout._cells import Cells, each
+from jaxdemog.tables.meaning._labels import OLDEST_AGE, Span, read_age, read_time, reads_as
+from jaxdemog.tables.meaning._numbers import read_number
+from jaxdemog.tables.meaning._words import fold, is_missing, quote
 
 _BAD = Span("bad")
 # Below this age, a table that stops is taken to be cut short rather than to end in an open group.

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables._cells import Cells, each
 from jaxdemog.tables._kinds import Kind
-from jaxdemog.tables._labels import read_sex, read_time, reads_as
-from jaxdemog.tables._numbers import is_number
-from jaxdemog.tables._ranges import read_ages, read_moments, read_periods, widen_plain_ages
-from jaxdemog.tables._scan import Scan
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables._values import read_values
-from jaxdemog.tables._words import clean, fold, is_total, listed, quote
+from jaxdemog.tables.layout._cells import Cells, each
+from jaxdemog.tables.layout._scan import Scan
+from jaxdemog.tables.meaning._labels import read_sex, read_time, reads_as
+from jaxdemog.tables.meaning._numbers import is_number
+from jaxdemog.tables.meaning._words import clean, fold, is_total, listed, quote
+from jaxdemog.tables.rows._ranges import read_ages, read_moments, read_periods, widen_plain_ages
+from jaxdemog.tables.rows._values import read_values
 
 _LIMITS = {
     "count": (0, 1e11),

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables import _decode
+from jaxdemog.tables.files import _decode
 
 _MAX_BYTES = 10**7
 # Comments and the other kinds of string are matched only so that their quotes are passed over.

@@ -3,14 +3,14 @@
 import re
 from dataclasses import replace
 
-from jaxdemog.tables._countries import iso_code
-from jaxdemog.tables._grids import Grid
-from jaxdemog.tables._headings import ValueColumn, key_roles, role_of, value_column
-from jaxdemog.tables._labels import read_age, read_sex, read_time, reads_as
-from jaxdemog.tables._layout import Layout, NoLayout, missing_column
-from jaxdemog.tables._numbers import is_number
 from jaxdemog.tables._source import TableFile
-from jaxdemog.tables._words import (
+from jaxdemog.tables.files._grids import Grid
+from jaxdemog.tables.layout._headings import ValueColumn, key_roles, role_of, value_column
+from jaxdemog.tables.layout._layout import Layout, NoLayout, missing_column
+from jaxdemog.tables.meaning._countries import iso_code
+from jaxdemog.tables.meaning._labels import read_age, read_sex, read_time, reads_as
+from jaxdemog.tables.meaning._numbers import is_number
+from jaxdemog.tables.meaning._words import (
     PERHAPS_COUNTRY,
     SEX_OF,
     fold,

@@ -10,15 +10,15 @@ from pathlib import Path
 import pandas as pd
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables._countries import Place
-from jaxdemog.tables._grids import Grid, file_grids, frame_grid
-from jaxdemog.tables._header import find_layout
-from jaxdemog.tables._headings import key_roles
 from jaxdemog.tables._kinds import Kind
-from jaxdemog.tables._layout import Layout, NoLayout, missing_column
-from jaxdemog.tables._numbers import is_number
 from jaxdemog.tables._source import Cell, OneSource, TableFile
-from jaxdemog.tables._words import clean, fold, is_missing, listed, quote, squash
+from jaxdemog.tables.files._grids import Grid, file_grids, frame_grid
+from jaxdemog.tables.layout._header import find_layout
+from jaxdemog.tables.layout._headings import key_roles
+from jaxdemog.tables.layout._layout import Layout, NoLayout, missing_column
+from jaxdemog.tables.meaning._countries import Place
+from jaxdemog.tables.meaning._numbers import is_number
+from jaxdemog.tables.meaning._words import clean, fold, is_missing, listed, quote, squash
 
 MAX_ROWS = 3_000_000
 MAX_CELLS = 60_000_000

@@ -1,0 +1,1 @@
+"""Checks between rows and between files."""

@@ -1,0 +1,1 @@
+"""Bytes in as rows of cells, and safe writing out."""
