@@ -17,10 +17,10 @@ import jax
 from threadpoolctl import threadpool_limits
 
 import jaxdemog as jd
-from jaxdemog.laplace._automatic import with_way
-from jaxdemog.laplace._compiled import Compiled
-from jaxdemog.laplace._layout import Layout
-from jaxdemog.laplace._marginal import Marginal
+from jaxdemog.laplace.execution._compiled import Compiled
+from jaxdemog.laplace.objective._marginal import Marginal
+from jaxdemog.laplace.objective._patterns import with_way
+from jaxdemog.laplace.problem._layout import Layout
 from tests.laplace.tmb import models, run
 
 MODELS = {"state space": models.state_space, "random intercepts": models.intercepts}

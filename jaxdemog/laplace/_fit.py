@@ -10,20 +10,21 @@ import numpy as np
 
 from .._arrays import PyTree
 from .._errors import InputError
-from ._checks import (
+from ._status import Status
+from ._summary import table
+from .problem import Layout
+from .search import Step
+from .uncertainty import (
     ConsistencyCheck,
+    Delta,
     ImportanceCheck,
+    Posterior,
+    Profile,
     Simulator,
     consistency_check,
     importance_check,
+    profile,
 )
-from ._course import Step
-from ._delta import Delta
-from ._layout import Layout
-from ._profile import Profile, profile
-from ._status import Status
-from ._summary import table
-from ._uncertainty import Posterior
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

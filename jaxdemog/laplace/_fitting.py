@@ -8,18 +8,22 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from ._cholesky import one_blas_thread
-from ._compiled import Compiled
-from ._constraints import Bounds
-from ._course import AbstractSearch, Outcome, Step
 from ._fit import Fit, Method, Uncertainty
-from ._marginal import Marginal
-from ._optimisers import DrivenSearch
-from ._problem import Problem
-from ._quasi_newton import QuasiNewtonSearch
-from ._search import PrecisionSearch
 from ._status import Status
-from ._uncertainty import Posterior, measure_curvature
+from .execution import Compiled
+from .hessian import one_blas_thread
+from .objective import Marginal
+from .problem import Problem
+from .search import (
+    AbstractSearch,
+    Bounds,
+    DrivenSearch,
+    Outcome,
+    PrecisionSearch,
+    QuasiNewtonSearch,
+    Step,
+)
+from .uncertainty import Posterior, measure_curvature
 
 _BREAKDOWNS = (Status.COLLAPSED, Status.STALLED)
 

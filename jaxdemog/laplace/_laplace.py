@@ -10,21 +10,13 @@ import numpy as np
 from .._arrays import Array, PyTree, as_float64, is_traced
 from .._errors import InputError
 from .._precision import require_float64
-from . import _hosted, _objective
-from ._automatic import widening, with_way
-from ._constraints import constrain, tie
-from ._course import Step
-from ._data import pack
-from ._dense import DenseHessian
-from ._evaluate import evaluate
 from ._fit import Fit, FitError, Method, Uncertainty
 from ._fitting import Fitting
-from ._hessian import AbstractHessian
-from ._layout import Layout, Names
-from ._optimisers import check_optimiser
-from ._problem import Problem, Way
-from ._recursion import StagedLatent, StagedModel
-from ._staged import StagedHessian
+from .hessian import AbstractHessian, DenseHessian
+from .hessian.staged import StagedHessian, StagedLatent, StagedModel
+from .objective import _callback, _traced, evaluate, widening, with_way
+from .problem import Layout, Names, Problem, Way, pack
+from .search import Step, check_optimiser, constrain, tie
 
 _MAX_STEPS = 200
 _MAX_OPTIMISER_STEPS = 5000
@@ -79,11 +71,11 @@ class Laplace(eqx.Module):
 
         It works under `jit`, `vmap` and `grad`, with respect to `data` too.
         """
-        return evaluate(_objective.objective, _hosted.objective, *self._bind_all(hyper, data))
+        return evaluate(_traced.objective, _callback.objective, *self._bind_all(hyper, data))
 
     def mode(self, hyper: PyTree, data: PyTree = None) -> PyTree:
         """The mode of the latents, or NaN if the inner solve fails. It is differentiable too."""
-        u = evaluate(_objective.mode, _hosted.mode, *self._bind_all(hyper, data))
+        u = evaluate(_traced.mode, _callback.mode, *self._bind_all(hyper, data))
         return Layout.of(self.latent_start).unflatten(u)
 
     def fit(

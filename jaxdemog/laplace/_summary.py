@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from .._arrays import PyTree
-from ._layout import Layout
+from .problem import Layout
 
 
 def table(title: str, estimates: PyTree, errors: PyTree) -> str:

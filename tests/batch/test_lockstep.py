@@ -13,9 +13,10 @@ import threadpoolctl
 
 import jaxdemog as jd
 from jaxdemog.batch import reconstruct_many
-from jaxdemog.laplace import _lockstep, in_lockstep
-from jaxdemog.laplace._compiled import Compiled
-from jaxdemog.laplace._problem import Problem
+from jaxdemog.laplace import in_lockstep
+from jaxdemog.laplace.execution import _lockstep
+from jaxdemog.laplace.execution._compiled import Compiled
+from jaxdemog.laplace.problem._problem import Problem
 from jaxdemog.reconstruction._engine import JOINT
 from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import build_model, hyperparameters

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jaxdemog as jd
-from jaxdemog.laplace._constraints import tie
-from jaxdemog.laplace._layout import Layout
+from jaxdemog.laplace.problem._layout import Layout
+from jaxdemog.laplace.search._constraints import tie
 from tests.laplace.tmb import run
 from tests.laplace.tmb.models import COMPARED
 

@@ -8,7 +8,7 @@ from scipy import stats
 import jaxdemog as jd
 from jaxdemog._program import Program
 from jaxdemog.demography import thiele_mortality
-from jaxdemog.laplace._compiled import Compiled
+from jaxdemog.laplace.execution._compiled import Compiled
 from jaxdemog.reconstruction._engine import JOINT
 from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import AbstractModel, build_model, hyperparameters

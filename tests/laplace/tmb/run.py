@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from jaxdemog.laplace._constraints import constrain, tie
-from jaxdemog.laplace._layout import Layout
+from jaxdemog.laplace.problem._layout import Layout
+from jaxdemog.laplace.search._constraints import constrain, tie
 from tests.laplace.tmb.models import COMPARED
 
 FOLDER = Path(__file__).parent

@@ -1,0 +1,38 @@
+"""Two independent evaluations at a time, since XLA keeps a small one on a single core."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import jax
+
+from ..._precision import in_float64
+from ..._process import usable_cores
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def has_spare_core() -> bool:
+    # PJRT_NPROC is XLA's own limit on threads, which a batch sets for its workers.
+    single = len(usable_cores()) == 1 or os.environ.get("PJRT_NPROC") == "1"
+    return jax.default_backend() == "cpu" and not single
+
+
+def map_on_two_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """The results in order. The caller is one of the threads, because its heap is the quicker."""
+    results, waiting = {}, iter(range(len(items)))
+
+    def work() -> None:
+        try:
+            for index in waiting:
+                results[index] = function(items[index])
+        finally:
+            list(waiting)  # An error or Ctrl-C leaves nothing for the other thread to start.
+
+    with ThreadPoolExecutor(1) as helper:
+        helping = helper.submit(in_float64(work))
+        work()
+        helping.result()
+    return [results[index] for index in range(len(items))]

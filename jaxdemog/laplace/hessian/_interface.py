@@ -1,0 +1,106 @@
+"""The seam between the engine and the ways to the Hessian of the latents."""
+
+import abc
+from collections.abc import Callable
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+
+from ..._arrays import PyTree
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Joint(Protocol):
+    """What a way to the Hessian may ask of a model. `u` and `theta` are flat vectors."""
+
+    def joint(self, u: Array, theta: Array) -> Array:
+        """The negative log joint density."""
+
+    def arguments(self, u: Array, theta: Array) -> tuple[PyTree, PyTree, PyTree]:
+        """The latents, hyperparameters and data, as the model's function takes them."""
+
+
+class Factor(NamedTuple):
+    """A factorised Hessian H.
+
+    Attributes:
+        log_determinant: NaN unless H is positive definite.
+        inverse: The derivative of the log determinant with respect to what `assemble` returned.
+            For a matrix stored whole, that is its inverse.
+        extra: Whatever else the way needs to solve with H.
+        covered: Whether the way's pattern held every entry of H. None if it has no pattern.
+    """
+
+    log_determinant: Array
+    inverse: PyTree
+    extra: PyTree = None
+    covered: Array | None = None
+
+
+class Selection(NamedTuple):
+    """H^-1 on a pattern, in a form that gives tr(H^-1 M) for any symmetric M within the pattern.
+
+    That trace is the sum over k of `seeds[k]' M inverse[k]`. M is within the pattern if the same
+    sum over the rows of `outer` is `probe' M probe`.
+    """
+
+    seeds: np.ndarray
+    inverse: np.ndarray
+    probe: np.ndarray
+    outer: np.ndarray
+
+
+class AbstractHessian(eqx.Module):
+    """A way to assemble the Hessian differentiably, to factor it, and to use the factor.
+
+    Attributes:
+        products_per_factor: How many Hessian-vector products a new factor is worth.
+        most_latents_in_pairs: Up to this size, evaluations may run two at a time.
+    """
+
+    name: eqx.AbstractClassVar[str]
+    has_gauss_newton: ClassVar[bool] = False
+    products_per_factor: ClassVar[int] = 100
+    most_latents_in_pairs: ClassVar[int] = 0
+
+    @abc.abstractmethod
+    def assemble(self, model: Joint, u: Array, theta: Array, exact: Array | bool) -> PyTree:
+        """The Hessian, in the way's own storage.
+
+        If the way `has_gauss_newton`, a false `exact` asks for that matrix instead. It is an
+        array so that one compiled program serves both.
+        """
+
+    @abc.abstractmethod
+    def damp(self, matrix: PyTree, damping: Array) -> PyTree:
+        """The matrix with `damping` times the size of each diagonal entry added to that entry."""
+
+    @abc.abstractmethod
+    def factor(self, matrix: PyTree) -> Factor: ...
+
+    @abc.abstractmethod
+    def solve(self, factor: Factor, right: Array) -> Array:
+        """H^-1 times a vector, or times a matrix of columns."""
+
+    @abc.abstractmethod
+    def variances(self, factor: Factor) -> Array:
+        """The diagonal of H^-1."""
+
+    @abc.abstractmethod
+    def square_root(self, factor: Factor) -> Callable[[Array], Array]:
+        """A pytree function that multiplies a matrix of columns by some R with R R' = H^-1."""
+
+    @abc.abstractmethod
+    def to_scipy(self, matrix: PyTree) -> "csr_array": ...
+
+    def covers(self, matrix: PyTree) -> Array | None:
+        """Whether the pattern missed no entry, if the way has one."""
+        return None
+
+    def selection(self, factor: Factor) -> Selection | None:
+        """H^-1 on the pattern, if the way has one."""
+        return None

@@ -1,0 +1,19 @@
+"""The mode of the latents and the Laplace objective, traced or driven from Python."""
+
+from ._evaluate import evaluate
+from ._marginal import Marginal, Point, difference_steps, natural_units
+from ._newton import Minimum, is_progress, newton
+from ._patterns import widening, with_way
+
+__all__ = [
+    "Marginal",
+    "Minimum",
+    "Point",
+    "difference_steps",
+    "evaluate",
+    "is_progress",
+    "natural_units",
+    "newton",
+    "widening",
+    "with_way",
+]

@@ -1,0 +1,188 @@
+"""The inner solve: the mode of the latents, by Newton steps with few factorisations.
+
+A step solves with the exact Hessian by conjugate gradients, preconditioned with the last factor.
+The Hessian is assembled again only when that has cost more products than a new factor would, and
+once at the mode, which checks it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+
+from ..._arrays import Array, namespace
+from .._status import Status
+from ..execution import Compiled, select, while_loop
+from ..hessian import Factor
+from ..problem import Expansion, Problem
+from ._newton import Minimum, newton
+
+_TOLERANCE = 1e-10
+_MAX_FACTORISATIONS = 60
+_PRODUCTS_PER_STEP = 40
+_COST_OF_NEGATIVE_CURVATURE = 20
+
+
+class Mode(NamedTuple):
+    """Where the inner solve ended. `found` is true only at a checked, regular minimum."""
+
+    descent: Minimum
+    expansion: Expansion
+    factorisations: Array
+    stationary: Array
+    hopeless: Array
+
+    @property
+    def found(self) -> Array:
+        return self.stationary & (self.expansion.damping == 0)
+
+    @property
+    def status(self) -> Status:
+        if self.found:
+            return Status.CONVERGED
+        if self.stationary:
+            return Status.INNER_NOT_POSITIVE_DEFINITE
+        if self.factorisations == 1 and self.hopeless:
+            return Status.NOT_FINITE
+        return Status.INNER_NOT_CONVERGED
+
+
+def find_mode(
+    problem: Problem | Compiled,
+    start: Array,
+    theta: Array,
+    nearby: Expansion | None = None,
+    *,
+    exact: bool = True,
+) -> Mode:
+    """Minimise the joint over the latents, and factor the Hessian there.
+
+    Args:
+        problem: Traced if it is a `Problem`, and run from Python if it is `Compiled`.
+        start: The first guess at the latents.
+        theta: The hyperparameters.
+        nearby: The expansion at a nearby mode, to precondition with.
+        exact: Whether to factor the exact Hessian at the mode, or the Gauss-Newton one.
+    """
+    xp = namespace(start)
+    no, zero = xp.asarray(False), xp.asarray(0)
+
+    def keep_going(mode: Mode) -> Array:
+        return ~mode.stationary & ~mode.hopeless & (mode.factorisations < _MAX_FACTORISATIONS)
+
+    def advance(mode: Mode) -> Mode:
+        descent, have_factor = mode.descent, (mode.factorisations > 0) | (nearby is not None)
+        if xp is not jax.numpy and not have_factor:
+            value, gradient = problem.value_and_gradient(start, theta)
+            descent = descent._replace(value=value, gradient=gradient)
+        else:
+            descent = _descend(problem, descent.point, theta, mode.expansion.factor, have_factor)
+        # Far from the mode the Gauss-Newton Hessian guides better, and it needs no damping.
+        arrived = descent.converged
+        expansion = problem.expand(descent.point, theta, arrived & exact, arrived)
+        step = problem.solve(expansion.factor, descent.gradient)
+        stationary = arrived & _is_stationary(descent, step)
+        blocked = (mode.factorisations > 0) & (descent.steps == 0) & ~arrived
+        hopeless = blocked | ~xp.isfinite(descent.value + descent.gradient @ step)
+        return Mode(descent, expansion, mode.factorisations + 1, stationary, hopeless)
+
+    nan = xp.asarray(xp.nan)
+    unmoved = Minimum(start, nan, xp.zeros_like(start), nan, zero, zero, no, no)
+    first = _blank_expansion(problem, start, theta) if nearby is None else nearby
+    return while_loop(keep_going, advance, Mode(unmoved, first, zero, no, no))
+
+
+def _blank_expansion(problem: Problem | Compiled, start: Array, theta: Array) -> Expansion:
+    """A traced loop needs a placeholder with the right shapes."""
+    if isinstance(problem, Compiled):
+        return Expansion(None, None)  # type: ignore[arg-type]
+    shapes = jax.eval_shape(problem.expand, start, theta, True, True)
+    return jax.tree.map(lambda leaf: jax.numpy.zeros(leaf.shape, leaf.dtype), shapes)
+
+
+def _is_stationary(descent: Minimum, step: Array) -> Array:
+    """Whether the Newton step from a fresh factor confirms a minimum.
+
+    On a slope that flattens for ever, the decrement also vanishes, but only linearly.
+    """
+    xp = namespace(step)
+    decrement = descent.gradient @ step
+    creeping = (decrement > 0.01 * descent.decrement) & (decrement < descent.decrement)
+    negligible = step @ step <= 1e-16 * (descent.point @ descent.point)
+    return (xp.abs(decrement) < _TOLERANCE) & (~creeping | negligible)
+
+
+def _descend(
+    problem: Problem | Compiled, start: Array, theta: Array, factor: Factor, usable: Array
+) -> Minimum:
+    """Newton steps with one preconditioner, until they converge or its budget is spent."""
+    xp = namespace(start)
+
+    def direction(u: Array, gradient: Array, budget: Array) -> tuple[Array, Array]:
+        step, cost = _conjugate_gradients(
+            lambda vector: problem.hessian_product(u, theta, vector),
+            lambda vector: problem.solve(factor, vector),
+            gradient,
+            xp.where(budget > 0, _PRODUCTS_PER_STEP, 0),
+        )
+        return xp.where(budget > 0, step, xp.nan), budget - cost
+
+    budget = xp.where(usable, problem.hessian.products_per_factor, 0)
+    return newton(
+        lambda u: problem.value_and_gradient(u, theta),
+        direction,
+        start,
+        budget,
+        tolerance=_TOLERANCE,
+    )
+
+
+class _Conjugate(NamedTuple):
+    step: Array
+    residual: Array
+    search: Array
+    error: Array  # the residual's squared norm under the inverse of the preconditioner
+    length: Array  # the search direction's squared norm under the preconditioner
+    cost: Array
+    convex: Array
+
+
+def _conjugate_gradients(
+    product: Callable[[Array], Array],
+    precondition: Callable[[Array], Array],
+    gradient: Array,
+    max_products: Array,
+) -> tuple[Array, Array]:
+    """An inexact Newton step, more exact nearer the mode, and its cost in products."""
+    xp = namespace(gradient)
+    search = precondition(-gradient)
+    error = -gradient @ search
+    target = error * xp.clip(error, 1e-6, 1e-2)
+
+    def keep_going(state: _Conjugate) -> Array:
+        return state.convex & (state.error > target) & (state.cost < max_products)
+
+    def advance(state: _Conjugate) -> _Conjugate:
+        bent = product(state.search)
+        curvature = state.search @ bent
+        convex = curvature > 0
+        # Along negative curvature, go as far as the preconditioner's own curvature suggests.
+        distance = state.error / select(convex, curvature, state.length)
+        residual = state.residual - distance * bent
+        preconditioned = precondition(residual)
+        error = residual @ preconditioned
+        ratio = error / state.error
+        return _Conjugate(
+            state.step + distance * state.search,
+            residual,
+            preconditioned + ratio * state.search,
+            error,
+            error + ratio**2 * state.length,
+            state.cost + xp.where(convex, 1, _COST_OF_NEGATIVE_CURVATURE),
+            convex,
+        )
+
+    # Multiplying keeps a NaN preconditioner from passing for a zero step.
+    first = _Conjugate(0 * search, -gradient, search, error, error, xp.asarray(0), xp.asarray(True))
+    last = while_loop(keep_going, advance, first)
+    return last.step, last.cost

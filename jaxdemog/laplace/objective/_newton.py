@@ -1,0 +1,122 @@
+"""Newton's method, damped by a backtracking line search."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..._arrays import Array, PyTree, namespace
+from ..execution import select, while_loop
+
+ValueAndGradient = Callable[[Array], tuple[Array, Array]]
+Direction = Callable[[Array, Array, PyTree], tuple[Array, PyTree]]
+
+_SHRINK = 0.4
+_SHORTEST = 1e-12
+
+
+class Minimum(NamedTuple):
+    """Where Newton's method stopped.
+
+    Attributes:
+        decrement: Minus the slope along the last direction: twice the fall that it promised.
+        memory: What `direction` last returned beside its step.
+        steps: The number of steps taken.
+        converged: Whether the decrement fell below the tolerance.
+        stuck: Whether the last direction was not finite, or did not lead downhill.
+    """
+
+    point: Array
+    value: Array
+    gradient: Array
+    decrement: Array
+    memory: PyTree
+    steps: Array
+    converged: Array
+    stuck: Array
+
+
+def newton(
+    value_and_gradient: ValueAndGradient,
+    direction: Direction,
+    start: Array,
+    memory: PyTree = None,
+    *,
+    tolerance: float = 1e-10,
+    max_steps: int = 100,
+) -> Minimum:
+    """Minimise a function of a vector. Runs in Python if `start` is a NumPy array.
+
+    The test of convergence is on the Newton decrement, so it does not depend on the units of the
+    vector. The step that passes the test is still taken, which squares the remaining error.
+
+    Args:
+        value_and_gradient: The function to minimise.
+        direction: Maps (point, gradient, memory) to (step, memory). The step is minus the gradient
+            times the inverse of a positive definite Hessian, or NaN to give up.
+        start: The first point.
+        memory: Anything that `direction` carries from one step to the next.
+        tolerance: The decrement at which to stop, in the units of the function.
+        max_steps: The most steps to take.
+    """
+    xp = namespace(start)
+
+    def keep_going(state: Minimum) -> Array:
+        return ~state.converged & ~state.stuck & (state.steps < max_steps)
+
+    def advance(state: Minimum) -> Minimum:
+        step, memory = direction(state.point, state.gradient, state.memory)
+        decrement = -state.gradient @ step
+        converged = xp.abs(decrement) < tolerance
+        trial = _backtrack(value_and_gradient, state, step, decrement, converged)
+        point, value, gradient = select(
+            trial.accepted,
+            (state.point + trial.length * step, trial.value, trial.gradient),
+            (state.point, state.value, state.gradient),
+        )
+        steps, stuck = state.steps + trial.accepted, ~trial.accepted & ~converged
+        return Minimum(point, value, gradient, decrement, memory, steps, converged, stuck)
+
+    value, gradient = value_and_gradient(start)
+    decrement, steps, converged = xp.asarray(xp.inf), xp.asarray(0), xp.asarray(False)
+    first = Minimum(
+        start, value, gradient, decrement, memory, steps, converged, ~xp.isfinite(value)
+    )
+    return while_loop(keep_going, advance, first)
+
+
+def is_progress(old_value: Array, old_slope: Array, value: Array, slope: Array) -> Array:
+    """Whether to accept a step. The slopes are derivatives along the whole step, at its two ends.
+
+    Near a minimum the fall drowns in rounding error, while slopes stay accurate. A flatter slope
+    then stands in for Armijo's test (Hager and Zhang's approximate Wolfe condition).
+    """
+    xp = namespace(value, slope)
+    fell = value <= old_value + 1e-4 * old_slope
+    level = value <= old_value + 1e-6 + 1e-13 * xp.abs(old_value)
+    flatter = xp.abs(slope) <= 0.9 * xp.abs(old_slope)
+    return xp.isfinite(value) & xp.isfinite(slope) & (fell | (level & flatter))
+
+
+class _Trial(NamedTuple):
+    length: Array
+    value: Array
+    gradient: Array
+    accepted: Array
+
+
+def _backtrack(
+    value_and_gradient: ValueAndGradient, at: Minimum, step: Array, decrement: Array, last: Array
+) -> _Trial:
+    xp = namespace(step)
+    downhill = xp.isfinite(decrement) & (decrement > 0)
+
+    def keep_going(trial: _Trial) -> Array:
+        return downhill & ~trial.accepted & (trial.length > _SHORTEST)
+
+    def shorten(trial: _Trial) -> _Trial:
+        length = trial.length * _SHRINK
+        value, gradient = value_and_gradient(at.point + length * step)
+        progress = is_progress(at.value, -length * decrement, value, length * (gradient @ step))
+        return _Trial(length, value, gradient, progress | (last & xp.isfinite(value)))
+
+    untried = _Trial(xp.asarray(1 / _SHRINK), at.value, at.gradient, xp.asarray(False))
+    return while_loop(keep_going, shorten, untried)

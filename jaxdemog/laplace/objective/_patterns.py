@@ -1,0 +1,204 @@
+"""Choosing between the sparse and the dense way, and widening a pattern that missed an entry."""
+
+import collections
+import dataclasses
+import hashlib
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..._arrays import Array, is_traced
+from ..._errors import InputError
+from ..hessian import AbstractHessian, DenseHessian
+from ..hessian.sparse import BATCH, SparseHessian, find_pattern
+from ..problem import Problem
+from ._traced import Ending, without_gradient
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Result = TypeVar("Result")
+_At = tuple[np.ndarray, np.ndarray]
+
+_SMALLEST_SPARSE = 100
+_LARGEST_DENSE = 15_000
+_MOST_ENTRIES = 5e7
+_MOST_WIDENINGS = 4
+_JITTERS = (0.3, 1e-2, 1e-4, 1e-6, 1e-8, 0.0)
+_REMEMBERED = 8
+
+_ways: collections.OrderedDict[Hashable, AbstractHessian] = collections.OrderedDict()
+
+
+class PatternMissed(Exception):
+    """The Hessian at a mode has entries outside the pattern. `pattern` has them too."""
+
+    def __init__(self, pattern: "csr_array | None") -> None:
+        self.pattern = pattern
+
+
+def looks_for_pattern(problem: Problem) -> bool:
+    if not isinstance(problem.hessian, DenseHessian | SparseHessian):
+        return False
+    least = {"auto": _SMALLEST_SPARSE, "sparse": 1}.get(problem.request, np.inf)
+    return problem.latent_layout.size >= least
+
+
+def with_way(problem: Problem, start: np.ndarray, theta: np.ndarray) -> Problem:
+    """The problem with the way to its Hessian that suits its data."""
+    if not looks_for_pattern(problem):
+        return problem
+    key = _key(problem)
+    if key not in _ways:
+        points = _generic_points(problem, start, theta)
+        way = _way_for(_pattern_at(problem, points), problem)
+        if not points:  # The model is not finite here, which the inner solve will report.
+            return dataclasses.replace(problem, hessian=way)
+        _remember(key, way)
+    return dataclasses.replace(problem, hessian=_ways[key])
+
+
+def guess_way(problem: Problem, start: np.ndarray) -> AbstractHessian | None:
+    """The way when the hyperparameters are hidden, or None if no guess at them will do."""
+    key = _key(problem)
+    if key not in _ways:
+        # Logs, deviations and correlations may all be a little under a half.
+        theta = np.full(problem.hyper_layout.size, 0.4)
+        points = _generic_points(problem, start, theta)
+        if not points:
+            return None
+        # A compiled evaluation cannot widen its pattern afterwards, so look further afield.
+        points += _generic_points(problem, start, theta, jitters=(5.0,))
+        _remember(key, _way_for(_pattern_at(problem, points), problem))
+    return _ways[key]
+
+
+def run_checked(
+    function: Callable[..., tuple[Result, Ending]],
+    problem: Problem,
+    start: Array,
+    theta: Array,
+    *more: Any,
+) -> Result:
+    """Evaluate a function of `_traced` on a pattern that holds at its mode.
+
+    The arguments may be under `grad`, but not under `jit` or `vmap`.
+    """
+    plain, first, hyper = without_gradient((problem, start, theta))
+    first, hyper = np.asarray(first), np.asarray(hyper)
+
+    def attempt(plain: Problem) -> Result:
+        arguments = dataclasses.replace(problem, hessian=plain.hessian), start, theta
+        result, ending = function(*arguments, *more)
+        u, missed = without_gradient(ending)
+        if not is_traced(missed) and missed:
+            check_pattern(plain, np.asarray(u), hyper)
+        return result
+
+    with jax.core.eval_context():
+        plain = with_way(plain, first, hyper)
+    return widening(plain, attempt)
+
+
+def widening(problem: Problem, action: Callable[[Problem], Result]) -> Result:
+    """Run `action` on the problem, and again on a wider pattern if it raises `PatternMissed`."""
+    for attempt in range(_MOST_WIDENINGS + 1):
+        try:
+            return action(problem)
+        except PatternMissed as missed:
+            way = _way_for(missed.pattern if attempt < _MOST_WIDENINGS else None, problem)
+            _remember(_key(problem), way)
+            problem = dataclasses.replace(problem, hessian=way)
+    return action(problem)
+
+
+def check_pattern(problem: Problem, u: np.ndarray, theta: np.ndarray) -> None:
+    """Raise `PatternMissed` if the pattern lacks an entry that the Hessian has at this point."""
+    way = problem.hessian
+    assert isinstance(way, SparseHessian)
+    known = way.pattern()
+    found = _pattern_at(problem, [(u, theta), *_generic_points(problem, u, theta)])
+    wider = None if found is None else known + found
+    if wider is None or wider.nnz > known.nnz:
+        raise PatternMissed(wider)
+
+
+def _way_for(pattern: "csr_array | None", problem: Problem) -> AbstractHessian:
+    from ..hessian.sparse._arrange import arrange, dense_cost, plan
+
+    size = problem.latent_layout.size
+    if pattern is not None:
+        arrangement = arrange(pattern)
+        if problem.request == "sparse" or arrangement.cost < dense_cost(size) / 2:
+            return plan(pattern, arrangement)
+    if size > _LARGEST_DENSE:
+        raise InputError(
+            f"The Hessian of these {size:,} latents is not sparse, and is too large to hold whole. "
+            "A term in the sum of many latents, such as a sum-to-zero penalty, links them all."
+        )
+    return DenseHessian()
+
+
+def _pattern_at(problem: Problem, points: Sequence[_At]) -> "csr_array | None":
+    size = problem.latent_layout.size
+    weights = np.random.default_rng(0).uniform(1, 2, size)
+    plain = _on_device(dataclasses.replace(problem, hessian=DenseHessian()))
+
+    def probe(pools: np.ndarray) -> np.ndarray:
+        hits = (np.asarray(_probe(plain, *point, weights, pools)[0]) for point in points)
+        return np.logical_or.reduce([np.zeros((BATCH, size), dtype=bool), *hits])
+
+    worthwhile = np.inf if problem.request == "sparse" else size**2 / 4
+    return find_pattern(probe, size, min(worthwhile, _MOST_ENTRIES))
+
+
+def _generic_points(
+    problem: Problem, u: np.ndarray, theta: np.ndarray, jitters: Sequence[float] = _JITTERS
+) -> list[_At]:
+    """A point near (u, theta) where the Hessian is finite and has no zero by accident, if any."""
+    rng = np.random.default_rng(1)
+    plain = dataclasses.replace(problem, hessian=DenseHessian())
+    for jitter in jitters:
+        latent = u + jitter * rng.uniform(-1, 1, len(u))
+        hyper = theta + min(jitter, _JITTERS[0]) * rng.uniform(-1, 1, len(theta))
+        if _probe(plain, latent, hyper, np.ones(len(u)), np.zeros(len(u), dtype=int))[1]:
+            return [(latent, hyper)]
+    return []
+
+
+@eqx.filter_jit
+def _probe(
+    problem: Problem, u: Array, theta: Array, weights: Array, pools: Array
+) -> tuple[Array, Array]:
+    vectors = jnp.where(pools == jnp.arange(BATCH)[:, None], weights, 0)
+    products = jax.vmap(lambda vector: problem.hessian_product(u, theta, vector))(vectors)
+    return products != 0, jnp.isfinite(products).all()
+
+
+def _on_device(problem: Problem) -> Problem:
+    arrays, others = eqx.partition(problem, eqx.is_array)
+    return eqx.combine(jax.device_put(arrays), others)
+
+
+def _key(problem: Problem) -> Hashable:
+    """Any of the data may shape the pattern, so it is remembered by all of them."""
+    leaves, structure = jax.tree.flatten(dataclasses.replace(problem, hessian=DenseHessian()))
+
+    def identify(leaf: Any) -> Hashable:
+        if not eqx.is_array(leaf):
+            return leaf
+        is_key = jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+        array = np.asarray(jax.random.key_data(leaf) if is_key else leaf)
+        return array.shape, array.dtype, hashlib.sha256(array.tobytes()).digest()
+
+    return structure, tuple(map(identify, leaves))
+
+
+def _remember(key: Hashable, way: AbstractHessian) -> None:
+    _ways[key] = way
+    while len(_ways) > _REMEMBERED:
+        _ways.popitem(last=False)

@@ -1,0 +1,25 @@
+"""The search for the hyperparameters, and its verdict."""
+
+from ._constraints import Bounds, constrain, tie
+from ._convergence import Survey, Surveyor, ridge_members, working_units
+from ._loop import AbstractSearch, Outcome, Step
+from ._optimisers import DrivenSearch, check_optimiser
+from ._precisions import PrecisionSearch
+from ._quasi_newton import QuasiNewtonSearch
+
+__all__ = [
+    "AbstractSearch",
+    "Bounds",
+    "DrivenSearch",
+    "Outcome",
+    "PrecisionSearch",
+    "QuasiNewtonSearch",
+    "Step",
+    "Survey",
+    "Surveyor",
+    "check_optimiser",
+    "constrain",
+    "ridge_members",
+    "tie",
+    "working_units",
+]

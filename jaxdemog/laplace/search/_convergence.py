@@ -1,0 +1,207 @@
+"""A close look at where a search stopped: is it a minimum, and along what is it flat?
+
+A small decrement alone also holds on a plateau and at a saddle. So the Hessian is measured by
+central differences over a hundredth of a standard error, where a regular minimum curves upwards
+equally on both sides. Along any direction that does not, the objective itself is scanned for a
+lower point. If there is none, the direction is flat.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from ..objective import Marginal, Point
+from ._constraints import Bounds
+
+_STEP = 0.01  # in standard errors
+_TRIES = 4
+_WEAK = 1e-3
+_SINGULAR = 1e-10
+_FALL = 1e-5
+_MOST_SCANNED = 40
+_NEIGHBOURS = (1e-3, 7e-4, 4e-4, 2e-4)  # Noise would often agree with just one, by chance.
+
+
+class Survey(NamedTuple):
+    """What was found. Every array spans all the hyperparameters.
+
+    Attributes:
+        curvature: The Hessian, made positive along flat ridges. Held and flat rows are zero.
+        flat: The hyperparameters along which the objective does not curve upwards.
+        lower: A point of lower objective along such a direction, if there is one.
+        level: Whether the objective has no slope along those directions.
+    """
+
+    curvature: np.ndarray
+    flat: np.ndarray
+    lower: Point | None = None
+    level: bool = True
+
+    @property
+    def covariance_root(self) -> np.ndarray:
+        """C, with C C' the inverse of the Hessian. It has no columns if anything is flat."""
+        measured = (np.diagonal(self.curvature) > 0) & ~self.flat.any()
+        hessian = self.curvature[np.ix_(measured, measured)]
+        units = np.diagonal(hessian) ** -0.5
+        values, vectors = np.linalg.eigh(hessian * np.outer(units, units))
+        root = np.zeros((len(measured), len(values)))
+        root[measured] = units[:, None] * vectors / np.sqrt(values)
+        return root
+
+
+def working_units(at: Point) -> np.ndarray:
+    """Roughly each hyperparameter's standard error, were the latents known.
+
+    Where the data have no say, the joint's curvature at the mode vanishes, but the information in
+    the latents does not. It is at least tr(H^-1 dH)^2 / 2n.
+    """
+    assert at.expansion.pullback is not None
+    with np.errstate(over="ignore"):
+        in_latents = 2 * at.expansion.pullback[1] ** 2 / max(len(at.u), 1)
+    in_joint = np.abs(np.diagonal(at.sensitivity.curvature)), np.diagonal(at.sensitivity.absorbed)
+    information = np.max([in_latents, *in_joint], axis=0)
+    return np.where((information > 1e-200) & (information < 1e200), information, 1) ** -0.5
+
+
+def ridge_members(directions: np.ndarray) -> np.ndarray:
+    """Which rows take a fair share in some columns of unit length."""
+    shares = (directions**2).sum(axis=1)
+    return shares > shares.max(initial=0) / 10
+
+
+@dataclasses.dataclass
+class Surveyor:
+    """Evaluations around one valid point."""
+
+    marginal: Marginal
+    at: Point
+    bounds: Bounds
+    evaluations: int = 0
+
+    def survey(self, errors: np.ndarray) -> Survey:
+        """Measure and scan, from guesses at the standard errors given the other hyperparameters."""
+        found, suspects = self.measure(errors)
+        if not suspects or not self.marginal.exact:
+            return found
+        level = True
+        for direction in suspects + self._saddle():
+            uphill = direction if self.at.gradient @ direction > 0 else -direction
+            for side in (-uphill, uphill):
+                lower, width = self._scan(side)
+                if lower is not None:
+                    return found._replace(lower=lower)
+            # If the gradient accounts for the rise, this is a slope that ends at a wall.
+            level &= not 10 < width * (self.at.gradient @ uphill) / self._fall < 1000
+        return found._replace(level=level)
+
+    def measure(self, errors: np.ndarray) -> tuple[Survey, list[np.ndarray]]:
+        """The Hessian, and the directions along which it is not that of a regular minimum."""
+        free, axes = self.bounds.free(self.at), np.diag(_STEP * errors)
+        rows = np.zeros_like(axes)
+        for index in np.flatnonzero(free):
+            rows[index] = self._row(int(index), axes[index])
+        regular = np.diagonal(rows) > 0
+        flat = free & ~regular
+        suspects = list(axes[flat])
+
+        inside = np.ix_(regular, regular)
+        units = np.diagonal(rows)[regular] ** -0.5
+        values, vectors = np.linalg.eigh((rows + rows.T)[inside] / 2 * np.outer(units, units))
+        ridges = np.zeros(len(values), dtype=bool)
+        for index in np.flatnonzero(values < _WEAK):
+            direction = np.zeros(len(free))
+            direction[regular] = _STEP * units * vectors[:, index]
+            direction /= np.sqrt(max(abs(values[index]), _SINGULAR))
+            values[index] *= self._agreement(direction) if values[index] > _SINGULAR else 0
+            if values[index] == 0:
+                values[index], ridges[index] = 1, True
+                suspects.append(direction)
+        flat[regular] = ridge_members(vectors[:, ridges])
+        curvature = np.zeros_like(rows)
+        curvature[inside] = (vectors * values) @ vectors.T / np.outer(units, units)
+        return Survey(curvature, flat), suspects
+
+    def _row(self, index: int, step: np.ndarray) -> np.ndarray:
+        """A row of the Hessian, over a step of about the right length; zero if it is irregular."""
+        for _ in range(_TRIES):
+            change, even = self._bend(step)
+            length = np.sqrt(abs(change @ step)) / _STEP
+            if 0.1 < length < 3:
+                return change / step[index] if even else 0 * step
+            step = step / (np.clip(length, 1e-3, 1e3) if np.isfinite(length) else 100)
+        return 0 * step
+
+    def _agreement(self, direction: np.ndarray) -> float:
+        """The curvature along a weak direction as a share of what was expected, or 0 if far off."""
+        change, even = self._bend(direction)
+        share = change @ direction / _STEP**2
+        return share if even and 0.5 < share < 2 else 0
+
+    def _bend(self, step: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The Hessian times `step`, and whether the objective curves upwards evenly over it."""
+        ahead, behind = (min(self.bounds.room(self.at, side), 1) for side in (step, -step))
+        first = ahead if ahead >= behind else -behind
+        second = -1 if ahead == behind == 1 else first / 2
+        if first == 0:
+            return np.full_like(step, np.nan), False
+        one, other = (
+            (self._along(step, length).gradient - self.at.gradient) / length
+            for length in (first, second)
+        )
+        change = (second * one - first * other) / (second - first)
+        curvature, skew = change @ step, abs((one - other) @ step / (first - second))
+        return change, curvature > 0 and skew < curvature**1.5 / _STEP / 4
+
+    def _saddle(self) -> list[np.ndarray]:
+        """A direction of negative curvature, which may lie between flat axes."""
+        free, units = self.bounds.free(self.at), working_units(self.at)
+        hessian = self.marginal.hessian(self.at, free, self.bounds.inward(self.at, 1e-4 * units))
+        self.evaluations += int(free.sum())
+        scaled = np.nan_to_num(hessian) * np.outer(units[free], units[free])
+        values, vectors = np.linalg.eigh(scaled)
+        direction = np.zeros(len(free))
+        direction[free] = _STEP * units[free] * vectors[:, 0]
+        return [direction] if values[0] < -_WEAK and free.sum() > 1 else []
+
+    def _scan(self, direction: np.ndarray) -> tuple[Point | None, float]:
+        """A lower point along a ray, or else how far the objective stays level.
+
+        A valley lies just before the rise, so the scan closes in on where the level stretch ends.
+        """
+        room = min(self.bounds.room(self.at, direction), 1e9)
+        near, far, length = 0.0, np.inf, min(1.0, room)
+        for _ in range(_MOST_SCANNED):
+            if near >= room or far < 1.03 * near:
+                break
+            trial = self._along(direction, length)
+            change = trial.objective - self.at.objective
+            if change < -self._fall and self._is_smooth(trial):
+                return trial, length
+            if -self._fall <= change < 100 * self._fall:
+                near = length
+            else:
+                far = length
+            length = min(np.sqrt(near * far), 30 * near, room) if near else far / 30
+        return None, near
+
+    def _is_smooth(self, lower: Point) -> bool:
+        """Whether a fall is real. At extreme values, rounding error can pass for one."""
+        step = lower.theta - self.at.theta
+
+        def follows_the_slope(back: float) -> bool:
+            beside = self._along(step, 1 - back)
+            expected = (lower.gradient + beside.gradient) / 2 @ step * back
+            error = lower.objective - beside.objective - expected
+            return abs(error) < 0.03 * (self.at.objective - lower.objective)
+
+        return all(map(follows_the_slope, _NEIGHBOURS))
+
+    @property
+    def _fall(self) -> float:
+        return _FALL + 1e-13 * abs(self.at.objective)
+
+    def _along(self, direction: np.ndarray, length: float) -> Point:
+        self.evaluations += 1
+        theta = np.clip(self.at.theta + length * direction, *self.bounds)
+        return self.marginal.move(self.at, theta)
