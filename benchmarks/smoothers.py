@@ -24,10 +24,10 @@ from scipy.optimize import minimize_scalar
 from threadpoolctl import threadpool_limits
 
 from jaxdemog.smoothing import SmoothingWarning, smooth
-from jaxdemog.smoothing._curves import Curves
 from jaxdemog.smoothing._job import Job
-from jaxdemog.smoothing._rows import Grouping
 from jaxdemog.smoothing._smooth import _fit_sets
+from jaxdemog.smoothing.request._curves import Curves
+from jaxdemog.smoothing.request._rows import Grouping
 
 POPULATION = 20_000
 LOOPED_CURVES = 20

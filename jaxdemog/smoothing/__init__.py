@@ -1,8 +1,14 @@
 """Smoothers for age curves of migration, fertility and mortality, after the Osier library."""
 
-from ._methods import HybridIntensity, KernelRegression, PTopals, SplineRegression, Topals
-from ._result import Smoothed
-from ._smooth import Smoother, SmoothingError, SmoothingWarning, smooth, smoother
+from jaxdemog.smoothing._result import Smoothed
+from jaxdemog.smoothing._smooth import Smoother, SmoothingError, SmoothingWarning, smooth, smoother
+from jaxdemog.smoothing.request._methods import (
+    HybridIntensity,
+    KernelRegression,
+    PTopals,
+    SplineRegression,
+    Topals,
+)
 
 __all__ = [
     "HybridIntensity",

@@ -2,19 +2,26 @@
 
 from collections.abc import Mapping
 
-from .._errors import InputError
-from ..tables import Source
-from ._conventions import conventions_of
-from ._curves import read_curves
-from ._kernel_regression import KernelPlan
-from ._methods import HybridIntensity, KernelRegression, Method, PTopals, SplineRegression, Topals
-from ._objects import Objects
-from ._plan import AbstractPlan
-from ._regression import SplitPlan
-from ._rows import OLDEST_AGE, Grouping, Rows, list_ages
-from ._spline_regression import SplinePlan
-from ._strings import resolve_method
-from ._topals import TopalsPlan
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.methods._kernel_regression import KernelPlan
+from jaxdemog.smoothing.methods._objects import Objects
+from jaxdemog.smoothing.methods._plan import AbstractPlan
+from jaxdemog.smoothing.methods._regression import SplitPlan
+from jaxdemog.smoothing.methods._spline_regression import SplinePlan
+from jaxdemog.smoothing.methods._topals import TopalsPlan
+from jaxdemog.smoothing.request._conventions import conventions_of
+from jaxdemog.smoothing.request._curves import read_curves
+from jaxdemog.smoothing.request._methods import (
+    HybridIntensity,
+    KernelRegression,
+    Method,
+    PTopals,
+    SplineRegression,
+    Topals,
+)
+from jaxdemog.smoothing.request._rows import OLDEST_AGE, Grouping, Rows, list_ages
+from jaxdemog.smoothing.request._strings import resolve_method
+from jaxdemog.tables import Source
 
 
 class Job:

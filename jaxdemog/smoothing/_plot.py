@@ -12,9 +12,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._errors import InputError
-from ..tables import write_file
-from ._curves import Curves
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.request._curves import Curves
+from jaxdemog.tables import write_file
 
 _FORMATS = ("png", "svg", "pdf")
 _MOST_PANELS = 12

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ._curves import Curves, CurveTable
-from ._plan import Fits
+from jaxdemog.smoothing.methods._plan import Fits
+from jaxdemog.smoothing.request._curves import Curves, CurveTable
 
 CONVERGED, UNCONVERGED, REFUSED = "converged", "not converged", "refused"
 STATISTICS = ("penalty", "bandwidth", "effective_dimension", "criterion")
@@ -40,7 +40,7 @@ class Smoothed:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the data, fit and limits of the first twelve curves, as PNG, SVG or PDF."""
-        from ._plot import save_plot
+        from jaxdemog.smoothing._plot import save_plot
 
         save_plot(self.table, self._observed, self._by, path)
 

@@ -11,16 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .._arrays import Array, as_float64
-from .._errors import InputError
-from .._precision import in_float64, require_float64
-from ..tables import Source
-from ._curves import Curves
-from ._job import Job
-from ._methods import Method
-from ._plan import Fits
-from ._result import COLUMNS, CONVERGED, REFUSED, Part, Smoothed, about, tabulate
-from ._rows import Grouping, list_ages
+from jaxdemog._arrays import Array, as_float64
+from jaxdemog._errors import InputError
+from jaxdemog._precision import in_float64, require_float64
+from jaxdemog.smoothing._job import Job
+from jaxdemog.smoothing._result import COLUMNS, CONVERGED, REFUSED, Part, Smoothed, about, tabulate
+from jaxdemog.smoothing.methods._plan import Fits
+from jaxdemog.smoothing.request._curves import Curves
+from jaxdemog.smoothing.request._methods import Method
+from jaxdemog.smoothing.request._rows import Grouping, list_ages
+from jaxdemog.tables import Source
 
 
 class SmoothingError(RuntimeError):

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from jaxdemog import InputError
 from jaxdemog.smoothing import PTopals, SmoothingWarning, SplineRegression, Topals, smooth
-from jaxdemog.smoothing._strings import resolve_method
+from jaxdemog.smoothing.request._strings import resolve_method
 from tests.smoothing import simulated as sim
 
 AGES = np.arange(91)

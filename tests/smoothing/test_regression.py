@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 from jaxdemog.smoothing import KernelRegression, SplineRegression, smooth
-from jaxdemog.smoothing._kernels import plug_in_constant
+from jaxdemog.smoothing.solvers._kernels import plug_in_constant
 from tests.smoothing import simulated as sim
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxdemog.smoothing.SmoothingWarning")

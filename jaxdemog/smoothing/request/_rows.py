@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import InputError
+from jaxdemog._errors import InputError
 
 OLDEST_AGE = 200
 

@@ -7,10 +7,10 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from .._arrays import Array, namespace
-from ..splines import Basis
-from ._either import each, slope
-from ._single_ages import Expansion
+from jaxdemog._arrays import Array, namespace
+from jaxdemog.smoothing.solvers._array_backend import each, slope
+from jaxdemog.smoothing.solvers._single_ages import Expansion
+from jaxdemog.splines import Basis
 
 
 class Data(NamedTuple):

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from .._arrays import Array, namespace
-from ._either import each, repeat
+from jaxdemog._arrays import Array, namespace
+from jaxdemog.smoothing.solvers._array_backend import each, repeat
 
 _BASINS = 2
 _STEPS = 8

@@ -5,11 +5,11 @@ import math
 import jax.numpy as jnp
 import numpy as np
 
-from .._arrays import Array, namespace
-from ..laplace import Laplace
-from ..splines import RandomWalk, difference_penalty
-from ._likelihoods import AbstractLikelihood, Data, LeastSquares
-from ._penalised import minimise_criterion
+from jaxdemog._arrays import Array, namespace
+from jaxdemog.laplace import Laplace
+from jaxdemog.smoothing.solvers._likelihoods import AbstractLikelihood, Data, LeastSquares
+from jaxdemog.smoothing.solvers._penalised import minimise_criterion
+from jaxdemog.splines import RandomWalk, difference_penalty
 
 
 def choose_by_reml(model: AbstractLikelihood, data: Data) -> tuple[Array, Array]:

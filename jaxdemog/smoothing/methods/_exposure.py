@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._errors import InputError
-from ._curves import Curves
-from ._methods import PTopals, Topals
-from ._objects import Objects
-from ._plan import Fits
-from ._rows import OLDEST_AGE, Rows, list_ages
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.methods._objects import Objects
+from jaxdemog.smoothing.methods._plan import Fits
+from jaxdemog.smoothing.request._curves import Curves
+from jaxdemog.smoothing.request._methods import PTopals, Topals
+from jaxdemog.smoothing.request._rows import OLDEST_AGE, Rows, list_ages
 
 _USUAL_POPULATION = 3000.0
 _END_OF_OPEN_GROUP = 120

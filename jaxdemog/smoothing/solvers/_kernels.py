@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, namespace
+from jaxdemog._arrays import Array, namespace
 
 
 class Kernel(NamedTuple):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._errors import InputError
+from jaxdemog._errors import InputError
 
 
 @dataclass(frozen=True)

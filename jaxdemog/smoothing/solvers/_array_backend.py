@@ -9,7 +9,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from .._arrays import Array, PyTree, namespace
+from jaxdemog._arrays import Array, PyTree, namespace
 
 
 def scan(

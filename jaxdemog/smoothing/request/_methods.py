@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, TypeAlias, get_args
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from .._errors import InputError, did_you_mean
-from ._rows import OLDEST_AGE
+from jaxdemog._errors import InputError, did_you_mean
+from jaxdemog.smoothing.request._rows import OLDEST_AGE
 
 Kind: TypeAlias = Literal["migration", "fertility", "mortality"]
 Criterion: TypeAlias = Literal["BIC", "AIC", "REML"]

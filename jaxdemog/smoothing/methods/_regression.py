@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, namespace
-from .._errors import InputError
-from ._conventions import Conventions
-from ._curves import Curves
-from ._plan import AbstractPlan, Fits, padding
-from ._rows import Rows, list_ages
-from ._single_ages import Expansion, expansion
+from jaxdemog._arrays import Array, namespace
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.methods._plan import AbstractPlan, Fits, padding
+from jaxdemog.smoothing.request._conventions import Conventions
+from jaxdemog.smoothing.request._curves import Curves
+from jaxdemog.smoothing.request._rows import Rows, list_ages
+from jaxdemog.smoothing.solvers._single_ages import Expansion, expansion
 
 
 class Scale(NamedTuple):

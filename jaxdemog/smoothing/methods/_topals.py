@@ -5,19 +5,24 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
-from ._conventions import Conventions
-from ._curves import Curves
-from ._exposure import Exposure
-from ._likelihoods import Data, Poisson
-from ._methods import PTopals, Topals
-from ._objects import Objects
-from ._penalised import differentiable_spline
-from ._plan import AbstractPlan, Fits, age_range, default, padding
-from ._rows import Rows, list_ages
-from ._single_ages import Expansion, expansion
-from ._spline_fits import clamped_basis, fit_splines, singularity, spaced_knots
+from jaxdemog._arrays import Array
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.methods._exposure import Exposure
+from jaxdemog.smoothing.methods._objects import Objects
+from jaxdemog.smoothing.methods._plan import AbstractPlan, Fits, age_range, default, padding
+from jaxdemog.smoothing.methods._spline_fits import (
+    clamped_basis,
+    fit_splines,
+    singularity,
+    spaced_knots,
+)
+from jaxdemog.smoothing.request._conventions import Conventions
+from jaxdemog.smoothing.request._curves import Curves
+from jaxdemog.smoothing.request._methods import PTopals, Topals
+from jaxdemog.smoothing.request._rows import Rows, list_ages
+from jaxdemog.smoothing.solvers._likelihoods import Data, Poisson
+from jaxdemog.smoothing.solvers._penalised import differentiable_spline
+from jaxdemog.smoothing.solvers._single_ages import Expansion, expansion
 
 _TOPALS_KNOTS = {"migration": (0, 15, 25, 60, 90), "mortality": (0, 1, 10, 20, 40, 70, 100)}
 _STUDENT_KNOTS = (17, 18, 19)

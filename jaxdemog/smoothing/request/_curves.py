@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
-from ..tables import Source, read_table
-from ._rows import Grouping, Rows, interpret
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.request._rows import Grouping, Rows, interpret
+from jaxdemog.tables import Source, read_table
 
 _LIMITS = {
     "migration": (1.0, "a probability must be from 0 to 1"),

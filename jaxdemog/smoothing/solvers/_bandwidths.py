@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._arrays import Array, namespace
-from .._errors import InputError
-from ._either import each, repeat
-from ._kernels import plug_in_constant
-from ._local import LocalPolynomial, fit_local
-from ._search import refine_minimum
+from jaxdemog._arrays import Array, namespace
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.solvers._array_backend import each, repeat
+from jaxdemog.smoothing.solvers._kernels import plug_in_constant
+from jaxdemog.smoothing.solvers._local import LocalPolynomial, fit_local
+from jaxdemog.smoothing.solvers._search import refine_minimum
 
 # What multiplies a squared residual, as a function of its leverage.
 INFLATIONS: dict[str, Callable[[Array], Array]] = {

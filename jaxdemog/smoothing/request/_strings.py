@@ -3,8 +3,8 @@
 import re
 from typing import Any, NamedTuple, get_args
 
-from .._errors import InputError, did_you_mean
-from ._methods import (
+from jaxdemog._errors import InputError, did_you_mean
+from jaxdemog.smoothing.request._methods import (
     HybridIntensity,
     KernelRegression,
     Kind,

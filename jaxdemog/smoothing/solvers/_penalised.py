@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_batching import sequential_vmap
 
-from .._arrays import Array, namespace
-from ..laplace import Minimum, newton
-from ..splines import difference_penalty
-from . import _banded
-from ._either import scan, sum_by
-from ._likelihoods import AbstractLikelihood, Data, LeastSquares, Poisson
-from ._search import refine_minimum
+from jaxdemog._arrays import Array, namespace
+from jaxdemog.laplace import Minimum, newton
+from jaxdemog.smoothing.solvers import _banded
+from jaxdemog.smoothing.solvers._array_backend import scan, sum_by
+from jaxdemog.smoothing.solvers._likelihoods import AbstractLikelihood, Data, LeastSquares, Poisson
+from jaxdemog.smoothing.solvers._search import refine_minimum
+from jaxdemog.splines import difference_penalty
 
 PENALTY_RANGE = (1e-4, 1e8)
 

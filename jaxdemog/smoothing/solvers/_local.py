@@ -5,8 +5,8 @@ from typing import NamedTuple
 import equinox as eqx
 import numpy as np
 
-from .._arrays import Array
-from ._kernels import KERNELS
+from jaxdemog._arrays import Array
+from jaxdemog.smoothing.solvers._kernels import KERNELS
 
 
 class LocalPolynomial(eqx.Module):

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._arrays import Array, namespace
+from jaxdemog._arrays import Array, namespace
 
 
 class Factor(NamedTuple):

@@ -7,7 +7,7 @@ probability. The single-age intensities are then linear in those means, up to th
 import equinox as eqx
 import numpy as np
 
-from .._arrays import Array, namespace
+from jaxdemog._arrays import Array, namespace
 
 _ALMOST_ONE = 1 - 2**-53
 

@@ -9,9 +9,9 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from .._arrays import Array, PyTree
-from .._errors import InputError
-from ._curves import Curves
+from jaxdemog._arrays import Array, PyTree
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.request._curves import Curves
 
 T = TypeVar("T")
 

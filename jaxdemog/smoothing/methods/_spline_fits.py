@@ -4,12 +4,17 @@ import math
 
 import numpy as np
 
-from .._errors import InputError
-from ..splines import Basis, bspline_basis, clamped_knots
-from ._likelihoods import AbstractLikelihood, Data
-from ._penalised import PENALTY_RANGE, SplineFit, choose_by_charge, fit_spline
-from ._plan import Fits, over_curves
-from ._reml import choose_by_reml
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.methods._plan import Fits, over_curves
+from jaxdemog.smoothing.solvers._likelihoods import AbstractLikelihood, Data
+from jaxdemog.smoothing.solvers._penalised import (
+    PENALTY_RANGE,
+    SplineFit,
+    choose_by_charge,
+    fit_spline,
+)
+from jaxdemog.smoothing.solvers._reml import choose_by_reml
+from jaxdemog.splines import Basis, bspline_basis, clamped_knots
 
 _MOST_KNOTS = 1000
 

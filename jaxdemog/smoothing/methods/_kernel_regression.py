@@ -5,16 +5,16 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
-from . import _bandwidths
-from ._conventions import Conventions
-from ._curves import Curves
-from ._local import LocalFit, LocalPolynomial, fit_local, least_bandwidth
-from ._methods import KernelRegression
-from ._plan import Fits, age_range, default, over_curves, padding
-from ._regression import Regression
-from ._rows import Rows
+from jaxdemog._arrays import Array
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.methods._plan import Fits, age_range, default, over_curves, padding
+from jaxdemog.smoothing.methods._regression import Regression
+from jaxdemog.smoothing.request._conventions import Conventions
+from jaxdemog.smoothing.request._curves import Curves
+from jaxdemog.smoothing.request._methods import KernelRegression
+from jaxdemog.smoothing.request._rows import Rows
+from jaxdemog.smoothing.solvers import _bandwidths
+from jaxdemog.smoothing.solvers._local import LocalFit, LocalPolynomial, fit_local, least_bandwidth
 
 _LINEAR_ONLY = ("RSW_ROT", "DPI", "STE")
 

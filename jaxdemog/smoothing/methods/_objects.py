@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from .._errors import InputError, did_you_mean
-from ..tables import Source
-from ._curves import Curves, CurveTable, read_curves
-from ._plan import Fits
-from ._rows import OLDEST_AGE, Grouping
-from ._single_ages import expansion
+from jaxdemog._errors import InputError, did_you_mean
+from jaxdemog.smoothing.methods._plan import Fits
+from jaxdemog.smoothing.request._curves import Curves, CurveTable, read_curves
+from jaxdemog.smoothing.request._rows import OLDEST_AGE, Grouping
+from jaxdemog.smoothing.solvers._single_ages import expansion
+from jaxdemog.tables import Source
 
 _AGES = np.arange(OLDEST_AGE + 1)
 _END_OF_OPEN_POPULATION = 110

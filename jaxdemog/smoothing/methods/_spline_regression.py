@@ -4,17 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
-from ._conventions import Conventions
-from ._curves import Curves
-from ._likelihoods import Data, LeastSquares
-from ._methods import SplineRegression
-from ._penalised import differentiable_spline
-from ._plan import Fits, age_range, default, padding
-from ._regression import Regression
-from ._rows import Rows, list_ages
-from ._spline_fits import clamped_basis, fit_splines, singularity, spaced_knots
+from jaxdemog._arrays import Array
+from jaxdemog._errors import InputError
+from jaxdemog.smoothing.methods._plan import Fits, age_range, default, padding
+from jaxdemog.smoothing.methods._regression import Regression
+from jaxdemog.smoothing.methods._spline_fits import (
+    clamped_basis,
+    fit_splines,
+    singularity,
+    spaced_knots,
+)
+from jaxdemog.smoothing.request._conventions import Conventions
+from jaxdemog.smoothing.request._curves import Curves
+from jaxdemog.smoothing.request._methods import SplineRegression
+from jaxdemog.smoothing.request._rows import Rows, list_ages
+from jaxdemog.smoothing.solvers._likelihoods import Data, LeastSquares
+from jaxdemog.smoothing.solvers._penalised import differentiable_spline
 
 # Model type, degree, order and knot spacing.
 _DEFAULTS = {

@@ -1,0 +1,1 @@
+"""What was asked for: a method, and curves whose rows are understood."""
