@@ -5,7 +5,7 @@ Code that serves both set-up and compiled programs therefore asks its arguments 
 """
 
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,9 @@ Array: TypeAlias = Any
 
 AnyArray: TypeAlias = jax.Array | np.ndarray
 """An array of either library, for code that serves both. Tracers count as `jax.Array`."""
+
+SameArray = TypeVar("SameArray", bound=AnyArray)
+"""For a function whose result is an array of the same library as its argument."""
 
 PyTree: TypeAlias = Any
 

@@ -1,17 +1,17 @@
 """Life tables and the summary indicators of mortality and fertility."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_float64, namespace
+from .._arrays import AnyArray, SameArray, as_float64, namespace
 from .._errors import InputError
 from ._ages import age_starts
 from ._survival import INFANT_LOSS
 
 
-class LifeTable(NamedTuple):
+class LifeTable(NamedTuple, Generic[SameArray]):
     """The columns of a life table, each `[..., groups]`, for one person at the first age.
 
     Attributes:
@@ -22,14 +22,14 @@ class LifeTable(NamedTuple):
         expectancy: e, the years left at the start of each group.
     """
 
-    death_probability: Array
-    survivors: Array
-    deaths: Array
-    person_years: Array
-    expectancy: Array
+    death_probability: SameArray
+    survivors: SameArray
+    deaths: SameArray
+    person_years: SameArray
+    expectancy: SameArray
 
 
-def life_table(rates: Array, ages: ArrayLike) -> LifeTable:
+def life_table(rates: SameArray, ages: ArrayLike) -> LifeTable[SameArray]:
     """A life table for age groups of any widths, of which the last is open.
 
     The hazard is constant within a group, so q = 1 - exp(-n m) lies in [0, 1] however wide the
@@ -54,7 +54,7 @@ def life_table(rates: Array, ages: ArrayLike) -> LifeTable:
     return LifeTable(probability, survivors, deaths, person_years, years_left / survivors)
 
 
-def life_expectancy(rates: Array, *, early_infant_deaths: bool = False) -> Array:
+def life_expectancy(rates: SameArray, *, early_infant_deaths: bool = False) -> SameArray:
     """Years left at the first age, from rates `[..., ages]` at single ages; the last is open.
 
     Deaths fall evenly within each year of age, and the table is closed by the survivors to the
@@ -74,7 +74,7 @@ def life_expectancy(rates: Array, *, early_infant_deaths: bool = False) -> Array
     return years * (1 - INFANT_LOSS * rates[..., 0]) if early_infant_deaths else years
 
 
-def death_probability(rates: Array, age_start: int, age_end: int) -> Array:
+def death_probability(rates: SameArray, age_start: int, age_end: int) -> SameArray:
     """The probability of dying between two exact ages: 45q15 is `(rates, 15, 60)`.
 
     It is 1 - the product of (1 - m/2) / (1 + m/2) over `rates[..., age_start:age_end]`, which
@@ -86,13 +86,13 @@ def death_probability(rates: Array, age_start: int, age_end: int) -> Array:
             f"Rates at ages 0 to {rates.shape[-1] - 1} cannot give the probability of dying "
             f"between ages {age_start} and {age_end}."
         )
-    return 1 - _yearly_survival(rates[..., age_start:age_end]).prod(axis=-1)
+    return cast(SameArray, 1 - _yearly_survival(rates[..., age_start:age_end]).prod(axis=-1))
 
 
-def total_fertility(rates: Array, *, step: int = 1) -> Array:
+def total_fertility(rates: SameArray, *, step: int = 1) -> SameArray:
     """Children per woman, from yearly rates `[..., groups]` in groups `step` years wide."""
     return step * as_float64(rates).sum(axis=-1)
 
 
-def _yearly_survival(rates: Array) -> Array:
+def _yearly_survival(rates: AnyArray) -> AnyArray:
     return namespace(rates).maximum((1 - rates / 2) / (1 + rates / 2), 0)

@@ -5,7 +5,7 @@ Wilmoth, Zureick, Canudas-Romo, Inoue and Sawyer (2012), Population Studies 66(1
 
 import numpy as np
 
-from .._arrays import Array, as_float64, namespace
+from .._arrays import SameArray, as_float64, namespace
 from .._errors import InputError
 from ._projection import SEXES
 
@@ -34,7 +34,7 @@ _COEFFICIENTS = np.array(
 )
 
 
-def log_quadratic_mortality(under5: Array, sex: str) -> Array:
+def log_quadratic_mortality(under5: SameArray, sex: str) -> SameArray:
     """Death rates in the 19 age groups 0-4, 5-9, ..., 90-94, from child mortality alone.
 
     With h = log 5q0, log m = a + b h + c h^2 from age 5. The first rate is 5q0 / (5 - 2.5 5q0).

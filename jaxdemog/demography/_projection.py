@@ -1,18 +1,18 @@
 """The cohort-component projection, for females alone or for both sexes."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, cast
 
 import jax
 import numpy as np
 
-from .._arrays import Array, as_float64, namespace
+from .._arrays import AnyArray, PyTree, SameArray, as_float64, namespace
 from .._errors import InputError
 
 SEXES = ("female", "male")
 """The order of the sexes in every array."""
 
 
-class Projection(NamedTuple):
+class Projection(NamedTuple, Generic[SameArray]):
     """A projected population and its flows, in persons.
 
     In every period and for each sex, the change in the total population is
@@ -26,13 +26,13 @@ class Projection(NamedTuple):
         net_migrants: `[periods, sexes, groups]`. Half move at the start and half at the end.
     """
 
-    population: Array
-    births: Array
-    deaths: Array
-    net_migrants: Array
+    population: SameArray
+    births: SameArray
+    deaths: SameArray
+    net_migrants: SameArray
 
     @property
-    def negative(self) -> Array:
+    def negative(self) -> AnyArray:
         """Where `population` is below zero, as heavy emigration can make it."""
         return self.population < 0
 
@@ -43,14 +43,14 @@ class Projection(NamedTuple):
 
 
 def project_step(
-    population: Array,
-    survival: Array,
-    fertility: Array,
-    migration: Array,
-    srb: Array,
+    population: AnyArray,
+    survival: SameArray,
+    fertility: AnyArray,
+    migration: AnyArray,
+    srb: AnyArray,
     *,
     step: int = 1,
-) -> Array:
+) -> SameArray:
     """The population one period later.
 
     Half of the net migrants arrive, everyone survives and ages, women bear children at the mean
@@ -67,12 +67,18 @@ def project_step(
     """
     arrays = tuple(map(as_float64, (population, survival, fertility, migration, srb)))
     _check_shapes(*arrays, periods=())
-    return _advance(*arrays, step=step)[0]
+    return cast(SameArray, _advance(*arrays, step=step)[0])
 
 
 def project(
-    base: Array, survival: Array, fertility: Array, migration: Array, srb: Array, *, step: int = 1
-) -> Projection:
+    base: AnyArray,
+    survival: SameArray,
+    fertility: AnyArray,
+    migration: AnyArray,
+    srb: AnyArray,
+    *,
+    step: int = 1,
+) -> Projection[SameArray]:
     """Apply `project_step` over many periods, as a `lax.scan` (a loop for NumPy arrays).
 
     Args:
@@ -90,7 +96,7 @@ def project(
     _check_shapes(base, *rates, periods=survival.shape[:1])
     xp = namespace(base, rates)
 
-    def advance(population: Array, period: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+    def advance(population: PyTree, period: PyTree) -> tuple[PyTree, PyTree]:
         population, births = _advance(population, *period, step=step)
         return population, (population, births)
 
@@ -104,12 +110,18 @@ def project(
     population = xp.concatenate([base[None], later])
     net_migrants = migration * population[:-1]
     cohorts = xp.concatenate([births[..., None], population[:-1] + net_migrants / 2], axis=-1)
-    return Projection(population, births, cohorts * (1 - survival), net_migrants)
+    return Projection(population, xp.asarray(births), cohorts * (1 - survival), net_migrants)
 
 
 def _advance(
-    population: Array, survival: Array, fertility: Array, migration: Array, srb: Array, *, step: int
-) -> tuple[Array, Array]:
+    population: AnyArray,
+    survival: AnyArray,
+    fertility: AnyArray,
+    migration: AnyArray,
+    srb: AnyArray,
+    *,
+    step: int,
+) -> tuple[AnyArray, AnyArray]:
     """The next population, and the births of each sex."""
     xp = namespace(population, survival, fertility, migration, srb)
     half = migration * population / 2
@@ -122,7 +134,7 @@ def _advance(
     return xp.concatenate([survival[:, :1] * births[:, None], aged], axis=-1) + half, births
 
 
-def _check_shapes(population: Array, *rates: Array, periods: tuple[int, ...]) -> None:
+def _check_shapes(population: AnyArray, *rates: AnyArray, periods: tuple[int, ...]) -> None:
     if population.ndim != 2 or population.shape[0] not in (1, 2) or population.shape[1] < 2:
         raise InputError(
             "The population must have the shape [sexes, age groups], with one or two sexes and "

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._arrays import Array, as_float64, namespace
+from .._arrays import AnyArray, SameArray, as_float64, namespace
 from .._errors import InputError
 
 # Infants die early in their first year, so fewer reach the end of a step than even spacing implies.
 INFANT_LOSS = 0.15
 
 
-def survival_ratios(rates: Array, *, open_age: int, step: int = 1) -> Array:
+def survival_ratios(rates: SameArray, *, open_age: int, step: int = 1) -> SameArray:
     """Survival from birth, into each later age group, and within the open group.
 
     At single ages, S_0 = (1 - 0.15 m_0) / (1 + m_0/2) and S_a = (1 - m_(a-1)/2) / (1 + m_a/2).
@@ -42,7 +42,7 @@ def survival_ratios(rates: Array, *, open_age: int, step: int = 1) -> Array:
     return xp.concatenate([into_groups, within_open], axis=-1)
 
 
-def stationary_population(rates: Array) -> Array:
+def stationary_population(rates: SameArray) -> SameArray:
     """L_a = S_0 S_1 ... S_a, the people at each single age per yearly birth, `[..., ages]`.
 
     The ratios are those of `survival_ratios`. Nobody outlives a rate of 2 or more.
@@ -51,12 +51,12 @@ def stationary_population(rates: Array) -> Array:
     return xp.cumprod(xp.maximum(_single_age_ratios(as_float64(rates)), 0), axis=-1)
 
 
-def _single_age_ratios(rates: Array) -> Array:
+def _single_age_ratios(rates: AnyArray) -> AnyArray:
     lost = [INFANT_LOSS * rates[..., :1], rates[..., :-1] / 2]
     return (1 - namespace(rates).concatenate(lost, axis=-1)) / (1 + rates / 2)
 
 
-def _group_ratios(ratios: Array, step: int) -> Array:
+def _group_ratios(ratios: AnyArray, step: int) -> AnyArray:
     # L relative to the age before each group, so that no product is longer than a group.
     relative = _running_product(ratios.reshape(*ratios.shape[:-1], -1, step))
     totals = relative.sum(axis=-1)
@@ -64,7 +64,7 @@ def _group_ratios(ratios: Array, step: int) -> Array:
     return namespace(ratios).concatenate([totals[..., :1] / step, later], axis=-1)
 
 
-def _running_product(ratios: Array) -> Array:
+def _running_product(ratios: AnyArray) -> AnyArray:
     # Three operations, where the higher derivatives of `cumprod` unroll into hundreds.
     xp, size = namespace(ratios), ratios.shape[-1]
     return xp.exp(xp.log(xp.maximum(ratios, 1e-30)) @ np.triu(np.ones((size, size))))

@@ -1,6 +1,8 @@
 """Thiele's law of mortality, with a log-normal hump."""
 
-from .._arrays import Array, as_float64, namespace
+from typing import cast
+
+from .._arrays import AnyArray, SameArray, as_float64, namespace
 from .._errors import InputError
 
 THIELE_PARAMETERS = ("phi", "psi", "lambda", "delta", "epsilon", "A", "B")
@@ -10,7 +12,9 @@ CHILD_AGE = 2.0
 OLD_AGE = 92.0
 
 
-def thiele_components(log_parameters: Array, ages: Array) -> tuple[Array, Array, Array]:
+def thiele_components(
+    log_parameters: SameArray, ages: AnyArray
+) -> tuple[SameArray, SameArray, SameArray]:
     """The childhood, hump and old-age terms of `thiele_mortality`, each `[..., ages]`."""
     xp = namespace(log_parameters, ages)
     log_parameters = as_float64(log_parameters)
@@ -30,7 +34,7 @@ def thiele_components(log_parameters: Array, ages: Array) -> tuple[Array, Array,
     return childhood, hump, old_age
 
 
-def thiele_mortality(log_parameters: Array, ages: Array) -> Array:
+def thiele_mortality(log_parameters: SameArray, ages: AnyArray) -> SameArray:
     """Death rates at x = `ages` + 1/2, the middle of each year of age.
 
         m(x) = phi exp(-psi (x - 2)) + lambda exp(-delta log(x / epsilon)^2) + A exp(B (x - 92))
@@ -43,4 +47,4 @@ def thiele_mortality(log_parameters: Array, ages: Array) -> Array:
         `[..., ages]`.
     """
     childhood, hump, old_age = thiele_components(log_parameters, ages)
-    return childhood + hump + old_age
+    return cast(SameArray, childhood + hump + old_age)

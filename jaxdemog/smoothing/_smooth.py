@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from jaxdemog._arrays import Array, as_float64
+from jaxdemog._arrays import AnyArray, as_float64
 from jaxdemog._errors import InputError
 from jaxdemog._precision import in_float64, require_float64
 from jaxdemog.smoothing._job import Job
@@ -91,9 +91,9 @@ class Smoother:
     ages: np.ndarray
     values: np.ndarray
     smoothing: float
-    _function: Callable[[Array, Array], Array] = field(repr=False)
+    _function: Callable[[AnyArray, AnyArray], AnyArray] = field(repr=False)
 
-    def __call__(self, values: Array, smoothing: Array | None = None) -> Array:
+    def __call__(self, values: AnyArray, smoothing: AnyArray | None = None) -> AnyArray:
         """The smoothed values at `ages`, or NaN if the fit fails."""
         require_float64()
         values = jnp.asarray(as_float64(values))

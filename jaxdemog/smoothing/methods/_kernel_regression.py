@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdemog._arrays import Array
+from jaxdemog._arrays import AnyArray
 from jaxdemog._errors import InputError
 from jaxdemog.smoothing.methods._plan import Fits, age_range, default, over_curves, padding
 from jaxdemog.smoothing.methods._regression import Regression
@@ -69,7 +69,8 @@ class KernelPlan(Regression):
 
     def fit(self, curves: Curves, fits: Fits, z: float) -> None:
         cells, responses = self.screen(curves, fits)
-        usable, criterion = fits.usable(), np.full(fits.count, np.nan)
+        usable = fits.usable()
+        criterion: AnyArray = np.full(fits.count, np.nan)
         if not usable.any():
             return
         responses = np.where(usable[:, None], responses, 0.0)
@@ -91,15 +92,15 @@ class KernelPlan(Regression):
         }
         self.report(fits, cells, fit.fitted, z * np.sqrt(fit.variance))
 
-    def function(self, curves: Curves) -> Callable[[Array, Array], Array]:
-        def smoothed(values: Array, bandwidth: Array) -> Array:
+    def function(self, curves: Curves) -> Callable[[AnyArray, AnyArray], AnyArray]:
+        def smoothed(values: AnyArray, bandwidth: AnyArray) -> AnyArray:
             cells = self.cells(values)
             fitted = self.model.matrix(bandwidth) @ self.responses(cells)
             return self.assemble(cells, fitted * jnp.where(bandwidth > self._least, 1.0, jnp.nan))
 
         return smoothed
 
-    def _search(self, responses: np.ndarray, fits: Fits) -> tuple[np.ndarray, np.ndarray]:
+    def _search(self, responses: np.ndarray, fits: Fits) -> tuple[AnyArray, AnyArray]:
         span = np.ptp(self._ages)
         lowest = max(span / len(self._ages), 1.001 * self._least)
         limits = np.array([lowest, max(span, 2 * lowest)])
@@ -138,6 +139,6 @@ class KernelPlan(Regression):
         return _bandwidths.inner_points(self._ages)[padding(len(self._ages))] & (self.present > 0)
 
 
-def _fit_at(model: LocalPolynomial, bandwidth: Array, values: Array) -> LocalFit:
+def _fit_at(model: LocalPolynomial, bandwidth: AnyArray, values: AnyArray) -> LocalFit:
     """`fit_local` with the bandwidth among the shared arguments, so that one matrix serves all."""
     return fit_local(model, values, bandwidth)

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import equinox as eqx
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jaxdemog._arrays import Array, PyTree
+from jaxdemog._arrays import AnyArray, PyTree
 from jaxdemog._errors import InputError
 from jaxdemog.smoothing.request._curves import Curves
 
@@ -34,14 +35,14 @@ class Fits:
     """
 
     count: int
-    columns: dict[str, np.ndarray] = field(default_factory=dict)
-    given: Array = True
-    statistics: dict[str, np.ndarray] = field(default_factory=dict)
+    columns: dict[str, AnyArray] = field(default_factory=dict)
+    given: np.ndarray | bool = True
+    statistics: dict[str, AnyArray] = field(default_factory=dict)
     refusals: dict[int, str] = field(default_factory=dict)
-    unconverged: Array = False
-    notes: dict[str, Array] = field(default_factory=dict)
+    unconverged: np.ndarray | np.bool | bool = False
+    notes: dict[str, AnyArray | np.bool | bool] = field(default_factory=dict)
 
-    def refuse(self, curves: np.ndarray, reason: Callable[[int], str]) -> None:
+    def refuse(self, curves: ArrayLike, reason: Callable[[int], str]) -> None:
         """Give the reason for each marked curve that has none yet."""
         for index in np.flatnonzero(curves).tolist():
             if index not in self.refusals:
@@ -66,7 +67,7 @@ class AbstractPlan(abc.ABC):
         """Fill in `fits`, with limits `z` standard errors from the fit."""
 
     @abc.abstractmethod
-    def function(self, curves: Curves) -> Callable[[Array, Array], Array]:
+    def function(self, curves: Curves) -> Callable[[AnyArray, AnyArray], AnyArray]:
         """The fit of one curve, as a JAX function of its values and its penalty or bandwidth."""
 
 
@@ -86,7 +87,7 @@ def over_curves(
     """
     chosen = np.flatnonzero(usable)
 
-    def take(indices: Array) -> PyTree:
+    def take(indices: np.ndarray | np.intp) -> PyTree:
         return jax.tree.map(lambda array: array[indices], each)
 
     if len(chosen) <= _MOST_UNCOMPILED:
@@ -98,7 +99,7 @@ def over_curves(
         results = [_compiled(function, shared, take(batch), together) for batch in batches]
         join = np.concatenate
 
-    def gather(*parts: Array) -> np.ndarray:
+    def gather(*parts: AnyArray) -> np.ndarray:
         found = join(parts)
         result = np.full((len(usable), *found.shape[1:]), False if found.dtype == bool else np.nan)
         result[chosen] = found[: len(chosen)]

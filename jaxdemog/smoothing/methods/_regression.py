@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdemog._arrays import Array, namespace
+from jaxdemog._arrays import AnyArray, namespace
 from jaxdemog._errors import InputError
 from jaxdemog.smoothing.methods._plan import AbstractPlan, Fits, padding
 from jaxdemog.smoothing.request._conventions import Conventions
@@ -17,11 +17,11 @@ from jaxdemog.smoothing.solvers._single_ages import Expansion, expansion
 class Scale(NamedTuple):
     """The scale on which values are smoothed."""
 
-    forward: Callable[[Array], Array]
-    back: Callable[[Array], Array]
+    forward: Callable[[AnyArray], AnyArray]
+    back: Callable[[AnyArray], AnyArray]
 
 
-def _rate_of(log_probability: Array) -> Array:
+def _rate_of(log_probability: AnyArray) -> AnyArray:
     xp = namespace(log_probability)
     return -xp.log1p(-xp.exp(log_probability))
 
@@ -78,21 +78,21 @@ class Regression(AbstractPlan):
         self._join = expansion(start, end, years, 0 if tail_to is None else tail_to + 1)
         self.ages = start[0] + np.arange(len(self._join.source))
 
-    def cells(self, values: Array) -> Array:
+    def cells(self, values: AnyArray) -> AnyArray:
         """The cells' values, from the rows'."""
         return values if self._split is None else self._split(values)
 
-    def responses(self, cells: Array) -> Array:
+    def responses(self, cells: AnyArray) -> AnyArray:
         """The values of the points on the scale of the fit, with padding."""
         return self.scale.forward(cells[..., self._padded])
 
-    def assemble(self, cells: Array, fitted: Array) -> Array:
+    def assemble(self, cells: AnyArray, fitted: AnyArray) -> AnyArray:
         """The result at single ages, from the fit at the targets."""
         smoothed = self.scale.back(fitted)[..., self._target_of]
         replaced = np.broadcast_to(self._replaced, smoothed.shape)
         return self._join(namespace(smoothed).where(replaced, smoothed, cells[..., self._kept]))
 
-    def screen(self, curves: Curves, fits: Fits) -> tuple[np.ndarray, np.ndarray]:
+    def screen(self, curves: Curves, fits: Fits) -> tuple[AnyArray, AnyArray]:
         """The cells and responses, with curves refused whose values have no logarithm."""
         cells = self.cells(curves.values)
         responses = self.responses(cells)
@@ -111,7 +111,7 @@ class Regression(AbstractPlan):
         )
         return cells, responses
 
-    def report(self, fits: Fits, cells: Array, fitted: Array, margin: Array) -> None:
+    def report(self, fits: Fits, cells: AnyArray, fitted: AnyArray, margin: AnyArray) -> None:
         """Record the result, with limits `margin` from the fit at the ages that it replaces."""
         value = self.assemble(cells, fitted)
         smoothed = np.isin(self.ages, self.start[self._kept][self._replaced])
@@ -134,5 +134,5 @@ class SplitPlan(AbstractPlan):
     def fit(self, curves: Curves, fits: Fits, z: float) -> None:
         fits.columns["value"] = self._split(curves.values)
 
-    def function(self, curves: Curves) -> Callable[[Array, Array], Array]:
+    def function(self, curves: Curves) -> Callable[[AnyArray, AnyArray], AnyArray]:
         return lambda values, _: self._split(values)

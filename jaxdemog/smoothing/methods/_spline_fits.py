@@ -76,7 +76,7 @@ def fit_splines(
         scale: Our penalty for each unit of the method's own.
     """
     usable, shared = fits.usable(), (model,)
-    charge = np.full(fits.count, 2.0) if penalty == "AIC" else np.log(data.count)
+    charge = np.full(fits.count, 2.0) if penalty == "AIC" else np.log(data.row_count)
     if penalty == "REML":
         # The engine's factorisations are LAPACK's, which must not be batched.
         penalties, marginal = over_curves(choose_by_reml, shared, (data,), usable, together=False)
@@ -86,7 +86,7 @@ def fit_splines(
         penalties = np.full(fits.count, scale * penalty)
     fit = over_curves(fit_spline, shared, (data, penalties), usable)
 
-    fits.unconverged = ~fit.converged
+    fits.unconverged = np.logical_not(fit.converged)
     fits.statistics = {
         "penalty": penalties / scale,
         "effective_dimension": fit.dimension,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxdemog._arrays import Array
+from jaxdemog._arrays import AnyArray
 from jaxdemog._errors import InputError
 from jaxdemog.smoothing.methods._plan import Fits, age_range, default, padding
 from jaxdemog.smoothing.methods._regression import Regression
@@ -68,8 +68,8 @@ class SplinePlan(Regression):
         noise = np.where(freedom > 1e-6, fit.deviance / freedom, np.nan)
         self.report(fits, cells, fit.spline, z * np.sqrt(noise[:, None] * fit.variance))
 
-    def function(self, curves: Curves) -> Callable[[Array, Array], Array]:
-        def smoothed(values: Array, penalty: Array) -> Array:
+    def function(self, curves: Curves) -> Callable[[AnyArray, AnyArray], AnyArray]:
+        def smoothed(values: AnyArray, penalty: AnyArray) -> AnyArray:
             cells = self.cells(values)
             data = Data(self.responses(cells), self.present, self.present.sum())
             return self.assemble(cells, differentiable_spline(self.model, data, penalty))

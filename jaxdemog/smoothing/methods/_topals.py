@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from jaxdemog._arrays import Array
+from jaxdemog._arrays import AnyArray
 from jaxdemog._errors import InputError
 from jaxdemog.smoothing.methods._exposure import Exposure
 from jaxdemog.smoothing.methods._objects import Objects
@@ -96,11 +96,11 @@ class TopalsPlan(AbstractPlan):
         if len(outside):
             fits.notes[f"The knots leave out {list_ages(outside)}, which keep the standard."] = True
 
-    def function(self, curves: Curves) -> Callable[[Array, Array], Array]:
+    def function(self, curves: Curves) -> Callable[[AnyArray, AnyArray], AnyArray]:
         data = jax.tree.map(lambda array: array[0], self._data(curves, Fits(1))[0])
         taken = self._exposure.used[padding(len(self._exposure.used))]
 
-        def smoothed(values: Array, penalty: Array) -> Array:
+        def smoothed(values: AnyArray, penalty: AnyArray) -> AnyArray:
             changed = data._replace(values=values[taken])
             spline = differentiable_spline(self.model, changed, self._scale * penalty)
             value = self._extend(self.model.curve(spline, data.standard))

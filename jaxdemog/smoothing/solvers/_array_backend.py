@@ -9,11 +9,11 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from jaxdemog._arrays import Array, PyTree, namespace
+from jaxdemog._arrays import AnyArray, PyTree, namespace
 
 
 def scan(
-    step: Callable[[PyTree, Array], tuple[PyTree, PyTree]], state: PyTree, inputs: Array
+    step: Callable[[PyTree, AnyArray], tuple[PyTree, PyTree]], state: PyTree, inputs: AnyArray
 ) -> tuple[PyTree, PyTree]:
     """`lax.scan`."""
     if namespace(state, inputs) is not np:
@@ -25,7 +25,7 @@ def scan(
     return state, jax.tree.map(lambda *parts: np.stack(parts), *outputs)
 
 
-def each(function: Callable[[Array], PyTree], inputs: Array) -> PyTree:
+def each(function: Callable[[AnyArray], PyTree], inputs: AnyArray) -> PyTree:
     """`lax.map`."""
     return scan(lambda _, item: (None, function(item)), None, inputs)[1]
 
@@ -35,7 +35,7 @@ def repeat(step: Callable[[PyTree], PyTree], state: PyTree, times: int) -> PyTre
     return scan(lambda last, _: (step(last), None), state, np.arange(times))[0]
 
 
-def sum_by(terms: Array, indices: Array, size: int) -> Array:
+def sum_by(terms: AnyArray, indices: AnyArray, size: int) -> AnyArray:
     """The sum of the terms (along the first axis) that have each index."""
     xp = namespace(terms, indices)
     totals = xp.zeros((size, *terms.shape[1:]))
@@ -45,7 +45,9 @@ def sum_by(terms: Array, indices: Array, size: int) -> Array:
     return totals
 
 
-def slope(function: Callable[[Array], Array], point: Array, direction: Array) -> Array:
+def slope(
+    function: Callable[[AnyArray], AnyArray], point: AnyArray, direction: AnyArray
+) -> AnyArray:
     """A directional derivative. In NumPy it is by a complex step, which is exact to rounding."""
     if namespace(point) is not np:
         return jax.jvp(function, (point,), (direction,))[1]

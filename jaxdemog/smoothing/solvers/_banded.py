@@ -1,7 +1,8 @@
 """Symmetric banded matrices, held as bands[j, d] = A[j, j + d].
 
 Under JAX these are scans and not LAPACK calls, so that each step serves a whole batch of curves.
-In NumPy, where a loop would be slow, they are dense.
+In NumPy, where a loop would be slow, they are dense. The engine's factors serve one large matrix
+at a time, and so cannot stand in for these.
 """
 
 from typing import NamedTuple
@@ -10,14 +11,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdemog._arrays import Array, namespace
+from jaxdemog._arrays import AnyArray, namespace
 
 
 class Factor(NamedTuple):
     """A = L diag(pivots) L', where L has a unit diagonal and below[j, d] = L[j + 1 + d, j]."""
 
-    pivots: Array
-    below: Array
+    pivots: jax.Array
+    below: jax.Array
 
 
 def to_bands(matrix: np.ndarray, count: int) -> np.ndarray:
@@ -26,13 +27,15 @@ def to_bands(matrix: np.ndarray, count: int) -> np.ndarray:
     return np.pad(matrix, ((0, 0), (0, count)))[rows, rows + np.arange(count)]
 
 
-def solve(bands: Array, vector: Array) -> Array:
+def solve(bands: AnyArray, vector: AnyArray) -> AnyArray:
     """A^-1 times a vector; NaN unless A is positive definite."""
     if namespace(bands, vector) is np:
-        return _dense_inverse(bands) @ vector
+        return _dense_inverse(np.asarray(bands)) @ vector
     factor, forward = _eliminate(bands, vector)
 
-    def substitute(later: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+    def substitute(
+        later: jax.Array, row: tuple[jax.Array, jax.Array]
+    ) -> tuple[jax.Array, jax.Array]:
         below, target = row
         entry = target - _dot(below, later)
         return jnp.concatenate([entry[None], later[:-1]]), entry
@@ -41,13 +44,13 @@ def solve(bands: Array, vector: Array) -> Array:
     return jax.lax.scan(substitute, jnp.zeros(bands.shape[1] - 1), rows, reverse=True)[1]
 
 
-def inverse_bands(bands: Array) -> Array:
+def inverse_bands(bands: AnyArray) -> AnyArray:
     """The same bands of A^-1, by Takahashi's recurrence; NaN unless A is positive definite."""
     if namespace(bands) is np:
-        return to_bands(_dense_inverse(bands), bands.shape[1])
+        return to_bands(_dense_inverse(np.asarray(bands)), bands.shape[1])
     factor, _ = _eliminate(bands, jnp.zeros(len(bands)))
 
-    def extend(later: Array, row: Factor) -> tuple[Array, Array]:
+    def extend(later: jax.Array, row: Factor) -> tuple[jax.Array, jax.Array]:
         beside = -_dot(row.below[:, None], later)
         entries = jnp.concatenate([(1 / row.pivots - _dot(row.below, beside))[None], beside])
         rest = jnp.concatenate([beside[:-1, None], later[:-1, :-1]], axis=1)
@@ -57,7 +60,7 @@ def inverse_bands(bands: Array) -> Array:
     return jax.lax.scan(extend, jnp.zeros((reach, reach)), factor, reverse=True)[1]
 
 
-def trace_of_product(first: Array, second: Array) -> Array:
+def trace_of_product(first: AnyArray, second: AnyArray) -> AnyArray:
     """tr(AB), from the bands of both."""
     product = first * second
     return 2 * product.sum() - product[:, 0].sum()
@@ -74,10 +77,12 @@ def _dense_inverse(bands: np.ndarray) -> np.ndarray:
     return root.T @ root
 
 
-def _eliminate(bands: Array, vector: Array) -> tuple[Factor, Array]:
+def _eliminate(bands: AnyArray, vector: AnyArray) -> tuple[Factor, jax.Array]:
     """The factor, and L^-1 times the vector."""
 
-    def step(owed: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple, tuple]:
+    def step(
+        owed: tuple[jax.Array, jax.Array], row: tuple[jax.Array, jax.Array]
+    ) -> tuple[tuple, tuple]:
         matrix, column = owed  # what earlier rows subtract from those to come
         entries, entry = row[0] - jnp.pad(matrix[0], (0, 1)), row[1] - column[0]
         below = entries[1:] / entries[0]
@@ -87,10 +92,10 @@ def _eliminate(bands: Array, vector: Array) -> tuple[Factor, Array]:
 
     reach = bands.shape[1] - 1
     start = (jnp.zeros((reach, reach)), jnp.zeros(reach))
-    pivots, below, forward = jax.lax.scan(step, start, (bands, vector))[1]
+    pivots, below, forward = jax.lax.scan(step, start, (jnp.asarray(bands), jnp.asarray(vector)))[1]
     return Factor(jnp.where(pivots > 0, pivots, jnp.nan), below), forward
 
 
-def _dot(first: Array, second: Array) -> Array:
+def _dot(first: AnyArray, second: AnyArray) -> jax.Array:
     """A sum over a short first axis, written out so that it fuses with its neighbours."""
-    return sum(first[index] * second[index] for index in range(len(first)))
+    return jnp.asarray(sum(first[index] * second[index] for index in range(len(first))))

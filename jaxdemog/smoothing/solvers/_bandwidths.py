@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from jaxdemog._arrays import Array, namespace
+from jaxdemog._arrays import AnyArray, namespace
 from jaxdemog._errors import InputError
 from jaxdemog.smoothing.solvers._array_backend import each, repeat
 from jaxdemog.smoothing.solvers._kernels import plug_in_constant
@@ -16,7 +16,7 @@ from jaxdemog.smoothing.solvers._local import LocalPolynomial, fit_local
 from jaxdemog.smoothing.solvers._search import refine_minimum
 
 # What multiplies a squared residual, as a function of its leverage.
-INFLATIONS: dict[str, Callable[[Array], Array]] = {
+INFLATIONS: dict[str, Callable[[AnyArray], AnyArray]] = {
     "CV": lambda u: (1 - u) ** -2,
     "GCV": lambda u: (1 - u) ** -2,
     "SHI": lambda u: 1 + 2 * u,
@@ -35,9 +35,9 @@ class Pilot(NamedTuple):
     For a local polynomial of degree p, the derivatives are those of orders p + 1 and p + 3.
     """
 
-    noise: Array
-    derivative: Array
-    higher: Array
+    noise: AnyArray
+    derivative: AnyArray
+    higher: AnyArray
 
 
 def inner_points(points: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ def blocked_pilot(points: np.ndarray, values: np.ndarray, degree: int) -> Pilot:
     return Pilot(noise[chosen], derivative[chosen], higher[chosen])
 
 
-def rule_of_thumb(points: np.ndarray, values: np.ndarray, degree: int, kernel: str) -> np.ndarray:
+def rule_of_thumb(points: np.ndarray, values: np.ndarray, degree: int, kernel: str) -> AnyArray:
     """The rule of Ruppert, Sheather and Wand (1995). An even degree takes the next one's."""
     odd = degree | 1
     pilot = blocked_pilot(points, values, odd)
@@ -68,7 +68,7 @@ def rule_of_thumb(points: np.ndarray, values: np.ndarray, degree: int, kernel: s
 
 def global_rule_of_thumb(
     points: np.ndarray, values: np.ndarray, degree: int, kernel: str, *, inner: bool
-) -> np.ndarray:
+) -> AnyArray:
     """The rule of Fan and Gijbels (1996), from one polynomial, on all points or the inner ones."""
     odd, count = degree | 1, len(points)
     pilot = _polynomials(points, values, odd, 1)
@@ -80,8 +80,13 @@ def global_rule_of_thumb(
 
 
 def plug_in_rule(
-    model: LocalPolynomial, inner: Array, solve: bool, values: Array, noise: Array, product: Array
-) -> Array:
+    model: LocalPolynomial,
+    inner: AnyArray,
+    solve: bool,
+    values: AnyArray,
+    noise: AnyArray,
+    product: AnyArray,
+) -> AnyArray:
     """The direct plug-in rule of Ruppert, Sheather and Wand (1995), or their solve-the-equation.
 
     The pilot fits use the Gaussian kernel, for which the constants are published.
@@ -101,7 +106,7 @@ def plug_in_rule(
     # Below half the spacing a pilot fit interpolates, so a narrower one changes only the rounding.
     narrowest = xp.diff(model.points).max() / 2
 
-    def roughness(bandwidth: Array) -> Array:
+    def roughness(bandwidth: AnyArray) -> AnyArray:
         second = cubic.matrix(xp.maximum(bandwidth, narrowest), derivative=2) @ values
         return inner @ second[model.own] ** 2
 
@@ -114,7 +119,7 @@ def plug_in_rule(
     if not solve:
         return direct
 
-    def excess(log_bandwidth: Array) -> Array:
+    def excess(log_bandwidth: AnyArray) -> AnyArray:
         implied = first_roughness * (xp.exp(log_bandwidth) / plug_in_constant(model.kernel, 1)) ** 5
         result = _plug_in(spread, roughness((factor * implied) ** (1 / 7)), 1, model.kernel)
         return xp.log(result) - log_bandwidth
@@ -123,8 +128,8 @@ def plug_in_rule(
 
 
 def penalised_residuals(
-    model: LocalPolynomial, counted: Array, selector: str, values: Array, bandwidth: Array
-) -> Array:
+    model: LocalPolynomial, counted: AnyArray, selector: str, values: AnyArray, bandwidth: AnyArray
+) -> AnyArray:
     """The sum over the counted points of the squared residual times its inflation."""
     xp, matrix = namespace(values), model.matrix(bandwidth)
     terms = model.residuals(matrix @ values, values) ** 2
@@ -135,12 +140,12 @@ def penalised_residuals(
 
 
 def minimise_residuals(
-    model: LocalPolynomial, counted: Array, selector: str, limits: Array, values: Array
-) -> tuple[Array, Array]:
+    model: LocalPolynomial, counted: AnyArray, selector: str, limits: AnyArray, values: AnyArray
+) -> tuple[AnyArray, AnyArray]:
     """The bandwidth within the limits that minimises `penalised_residuals`, and the minimum."""
     xp = namespace(values)
 
-    def criterion(log_bandwidth: Array, _: Array = None) -> Array:
+    def criterion(log_bandwidth: AnyArray, _: object = None) -> AnyArray:
         return penalised_residuals(model, counted, selector, values, xp.exp(log_bandwidth))
 
     # A fine grid is cheap, because the curves of a batch share its matrices.
@@ -149,7 +154,7 @@ def minimise_residuals(
     return xp.exp(best), minimum
 
 
-def _plug_in(spread: Array, roughness: Array, degree: int, kernel: str) -> Array:
+def _plug_in(spread: AnyArray, roughness: AnyArray, degree: int, kernel: str) -> AnyArray:
     """C_p (variance x range / summed squared derivative)^(1 / (2p + 3))."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return plug_in_constant(kernel, degree) * (spread / roughness) ** (1 / (2 * degree + 3))
@@ -176,11 +181,11 @@ def _polynomials(points: np.ndarray, values: np.ndarray, degree: int, blocks: in
     return Pilot(squares / (count - terms * blocks), *derivatives)
 
 
-def _falling_root(function: Callable[[Array], Array], start: Array) -> Array:
+def _falling_root(function: Callable[[AnyArray], AnyArray], start: AnyArray) -> AnyArray:
     """A root by the secant method, with slopes kept near those of a contraction; or NaN."""
     xp = namespace(start)
 
-    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def step(state: tuple[AnyArray, AnyArray, AnyArray]) -> tuple[AnyArray, AnyArray, AnyArray]:
         point, last_point, last_value = state
         value = function(point)
         slope = xp.nan_to_num((value - last_value) / (point - last_point), nan=-1.0)

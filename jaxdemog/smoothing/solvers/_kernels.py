@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdemog._arrays import Array, namespace
+from jaxdemog._arrays import AnyArray, namespace
 
 
 class Kernel(NamedTuple):
     """A shape in |z|, up to a constant factor, that is zero from `reach` onwards."""
 
-    shape: Callable[[Array], Array]
+    shape: Callable[[AnyArray], AnyArray | float]
     reach: float
 
-    def __call__(self, z: Array) -> Array:
+    def __call__(self, z: AnyArray) -> AnyArray:
         xp = namespace(z)
         return xp.where(xp.abs(z) < self.reach, self.shape(xp.abs(z)), 0.0)
 
 
-def _parzen(z: Array) -> Array:
+def _parzen(z: AnyArray) -> AnyArray:
     return namespace(z).where(z <= 0.5, 1 - 6 * z**2 * (1 - z), 2 * (1 - z) ** 3)
 
 

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxdemog._arrays import Array, namespace
+from jaxdemog._arrays import AnyArray, namespace
 from jaxdemog.smoothing.solvers._array_backend import each, slope
 from jaxdemog.smoothing.solvers._single_ages import Expansion
 from jaxdemog.splines import Basis
@@ -19,16 +19,17 @@ class Data(NamedTuple):
     Attributes:
         values: The value of each row.
         weights: Each row's exposure, or 1 under least squares. A row of weight 0 is ignored.
-        count: The number of rows, as BIC counts them.
+        row_count: The number of rows, as BIC counts them.
         standard: The standard at single ages.
         shares: shares[k, i] is the part of row i that is k years above its first age.
     """
 
-    values: Array
-    weights: Array
-    count: Array
-    standard: Array = None
-    shares: Array = None
+    values: AnyArray
+    weights: AnyArray
+    row_count: AnyArray
+    # Least squares has neither, and never asks for them.
+    standard: AnyArray = None  # type: ignore[assignment]
+    shares: AnyArray = None  # type: ignore[assignment]
 
 
 class AbstractLikelihood(eqx.Module):
@@ -42,31 +43,31 @@ class AbstractLikelihood(eqx.Module):
     """
 
     basis: Basis
-    first: Array
+    first: AnyArray
     width: int = eqx.field(static=True)
     order: int = eqx.field(static=True)
 
     @abc.abstractmethod
-    def start(self, data: Data) -> Array:
+    def start(self, data: Data) -> AnyArray:
         """Coefficients from which to start."""
 
     @abc.abstractmethod
-    def predictor(self, coefficients: Array, data: Data) -> Array:
+    def predictor(self, coefficients: AnyArray, data: Data) -> AnyArray:
         """The quantity of each row along which the score and the information are taken."""
 
     @abc.abstractmethod
-    def compare(self, coefficients: Array, data: Data) -> tuple[Array, Array, Array]:
+    def compare(self, coefficients: AnyArray, data: Data) -> tuple[AnyArray, AnyArray, AnyArray]:
         """Half the deviance, and each row's score and information."""
 
     @abc.abstractmethod
-    def misfit(self, deviance: Array, data: Data) -> Array:
+    def misfit(self, deviance: AnyArray, data: Data) -> AnyArray:
         """What AIC and BIC add their charge for the effective dimension to."""
 
-    def unit(self, data: Data) -> Array:
+    def unit(self, data: Data) -> AnyArray | float:
         """The size of a deviance that matters, so that convergence does not depend on units."""
         return 1.0
 
-    def jacobian(self, coefficients: Array, data: Data) -> Array:
+    def jacobian(self, coefficients: AnyArray, data: Data) -> AnyArray:
         """The derivative of each row's predictor in its `width` coefficients.
 
         Coefficients `width` apart never share a row, so they are moved together.
@@ -74,7 +75,7 @@ class AbstractLikelihood(eqx.Module):
         xp, offsets = namespace(coefficients), np.arange(self.width)
         seeds = xp.asarray(np.arange(len(coefficients)) % self.width == offsets[:, None], float)
 
-        def along(seed: Array) -> Array:
+        def along(seed: AnyArray) -> AnyArray:
             return slope(lambda at: self.predictor(at, data), coefficients, seed)
 
         slopes = each(along, seeds) if xp is np else jax.vmap(along)(seeds)
@@ -86,28 +87,30 @@ class LeastSquares(AbstractLikelihood):
 
     rows: Basis
 
-    def start(self, data: Data) -> Array:
-        return np.ones(self.basis.functions) * (data.weights @ data.values / data.count)
+    def start(self, data: Data) -> AnyArray:
+        return np.ones(self.basis.functions) * (data.weights @ data.values / data.row_count)
 
-    def predictor(self, coefficients: Array, data: Data) -> Array:
+    def predictor(self, coefficients: AnyArray, data: Data) -> AnyArray:
         return self.rows @ coefficients
 
-    def compare(self, coefficients: Array, data: Data) -> tuple[Array, Array, Array]:
+    def compare(self, coefficients: AnyArray, data: Data) -> tuple[AnyArray, AnyArray, AnyArray]:
         residuals = data.weights * (data.values - self.predictor(coefficients, data))
         return residuals @ residuals / 2, residuals, data.weights
 
-    def misfit(self, deviance: Array, data: Data) -> Array:
-        return data.count * namespace(deviance).log(self.floored(deviance, data) / data.count)
+    def misfit(self, deviance: AnyArray, data: Data) -> AnyArray:
+        return data.row_count * namespace(deviance).log(
+            self.floored(deviance, data) / data.row_count
+        )
 
-    def floored(self, squares: Array, data: Data) -> Array:
+    def floored(self, squares: AnyArray, data: Data) -> AnyArray:
         """A sum of squares, raised above rounding error so that a perfect fit has a logarithm."""
         return namespace(squares).maximum(squares, 1e-24 * self.unit(data))
 
-    def unit(self, data: Data) -> Array:
-        square = data.weights @ data.values**2 / data.count
+    def unit(self, data: Data) -> AnyArray:
+        square = data.weights @ data.values**2 / data.row_count
         return square + (square == 0)
 
-    def jacobian(self, coefficients: Array, data: Data) -> Array:
+    def jacobian(self, coefficients: AnyArray, data: Data) -> AnyArray:
         return self.rows.values
 
 
@@ -126,17 +129,17 @@ class Poisson(AbstractLikelihood):
             approximation, whose zero is not quite the maximum of the likelihood.
     """
 
-    ages: Array
-    years: Array
+    ages: AnyArray
+    years: AnyArray
     additive: bool = eqx.field(static=True)
     tail: Expansion | None
     averages_logs: bool = eqx.field(static=True)
 
-    def curve(self, spline: Array, standard: Array) -> Array:
+    def curve(self, spline: AnyArray, standard: AnyArray) -> AnyArray:
         """The values at single ages."""
         return standard + spline if self.additive else standard * namespace(spline).exp(spline)
 
-    def start(self, data: Data) -> Array:
+    def start(self, data: Data) -> AnyArray:
         xp = namespace(data)
         if self.additive:
             return xp.zeros(self.basis.functions)
@@ -147,30 +150,30 @@ class Poisson(AbstractLikelihood):
         growth = slope(lambda at: self._means(at, data), low, ones)
         return low + xp.log(data.weights @ (data.values * (growth > 0)) / (data.weights @ growth))
 
-    def predictor(self, coefficients: Array, data: Data) -> Array:
+    def predictor(self, coefficients: AnyArray, data: Data) -> AnyArray:
         xp = namespace(coefficients)
         if not self.averages_logs:
             return xp.log(self._means(coefficients, data))
         by_age = self._by_age(coefficients, data)
         return (data.shares * xp.log(xp.where(by_age.real > 0, by_age, 1.0))).sum(axis=0)
 
-    def compare(self, coefficients: Array, data: Data) -> tuple[Array, Array, Array]:
+    def compare(self, coefficients: AnyArray, data: Data) -> tuple[AnyArray, AnyArray, AnyArray]:
         xp, means = namespace(coefficients), self._means(coefficients, data)
         events, expected = data.weights * data.values, data.weights * means
         log_ratio = xp.log(xp.where(events > 0, data.values, 1.0) / means)
         return (events * log_ratio - events + expected).sum(), events - expected, expected
 
-    def misfit(self, deviance: Array, data: Data) -> Array:
+    def misfit(self, deviance: AnyArray, data: Data) -> AnyArray:
         """Minus twice the log likelihood, less the terms that the fit cannot change."""
         xp = namespace(data)
         log_values = xp.log(xp.where(data.values > 0, data.values, 1.0))
         return deviance - 2 * data.weights @ (data.values * (log_values - 1))
 
-    def _means(self, coefficients: Array, data: Data) -> Array:
+    def _means(self, coefficients: AnyArray, data: Data) -> AnyArray:
         means = (data.shares * self._by_age(coefficients, data)).sum(axis=0)
         return namespace(means).where(data.weights > 0, means, 1.0)
 
-    def _by_age(self, coefficients: Array, data: Data) -> Array:
+    def _by_age(self, coefficients: AnyArray, data: Data) -> AnyArray:
         """The probability over its row's years, at each age of each row."""
         curve = self.curve(self.basis @ coefficients, data.standard)
         if self.tail is not None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import equinox as eqx
 import numpy as np
 
-from jaxdemog._arrays import Array
+from jaxdemog._arrays import AnyArray
 from jaxdemog.smoothing.solvers._kernels import KERNELS
 
 
@@ -19,14 +19,14 @@ class LocalPolynomial(eqx.Module):
         own: The index of each point among the targets.
     """
 
-    points: Array
-    present: Array
-    targets: Array
-    own: Array
+    points: AnyArray
+    present: AnyArray
+    targets: AnyArray
+    own: AnyArray
     degree: int = eqx.field(static=True)
     kernel: str = eqx.field(static=True)
 
-    def matrix(self, bandwidth: Array, derivative: int = 0) -> Array:
+    def matrix(self, bandwidth: AnyArray, derivative: int = 0) -> AnyArray:
         """The matrix that takes the data to the fit, or to a derivative of it, at the targets.
 
         Each row is a sum over the polynomials that are orthogonal under its weights. These follow
@@ -36,8 +36,11 @@ class LocalPolynomial(eqx.Module):
         weights = KERNELS[self.kernel](offsets / bandwidth) * self.present[None, :]
         # Each polynomial is held at the points, and as its derivatives at the target.
         orders = np.arange(derivative + 1.0)[None, :]
-        current, previous, previous_norm = (1.0, 1.0 * (orders == 0)), (0.0, 0.0), 1.0
-        total = 0.0
+        one, zero = np.ones((1, 1)), np.zeros((1, 1))
+        current: tuple[AnyArray, AnyArray] = (one, 1.0 * (orders == 0))
+        previous: tuple[AnyArray, AnyArray] = (zero, zero)
+        previous_norm: AnyArray = one
+        total: AnyArray = zero
         for _ in range(self.degree + 1):
             values, at_target = current
             norm = (weights * values**2).sum(axis=1, keepdims=True)
@@ -53,11 +56,11 @@ class LocalPolynomial(eqx.Module):
             current, previous, previous_norm = following, current, norm
         return weights * total
 
-    def residuals(self, fitted: Array, values: Array) -> Array:
+    def residuals(self, fitted: AnyArray, values: AnyArray) -> AnyArray:
         """The residual at each point."""
         return self.present * (values - fitted[self.own])
 
-    def leverages(self, matrix: Array) -> Array:
+    def leverages(self, matrix: AnyArray) -> AnyArray:
         """The weight of each point in its own fit."""
         return matrix[self.own, np.arange(len(self.own))]
 
@@ -65,14 +68,14 @@ class LocalPolynomial(eqx.Module):
 class LocalFit(NamedTuple):
     """A fit, with its sampling variance at each target."""
 
-    fitted: Array
-    variance: Array
-    noise: Array
-    deviance: Array
-    dimension: Array
+    fitted: AnyArray
+    variance: AnyArray
+    noise: AnyArray
+    deviance: AnyArray
+    dimension: AnyArray
 
 
-def fit_local(model: LocalPolynomial, values: Array, bandwidth: Array) -> LocalFit:
+def fit_local(model: LocalPolynomial, values: AnyArray, bandwidth: AnyArray) -> LocalFit:
     """The fit. The variance of the noise is RSS / (n - 2 tr H + tr HH')."""
     matrix = model.matrix(bandwidth)
     fitted, squares = matrix @ values, (matrix**2).sum(axis=1)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_batching import sequential_vmap
 
-from jaxdemog._arrays import Array, namespace
+from jaxdemog._arrays import AnyArray, namespace
 from jaxdemog.laplace import Minimum, newton
 from jaxdemog.smoothing.solvers import _banded
 from jaxdemog.smoothing.solvers._array_backend import scan, sum_by
@@ -32,22 +32,22 @@ _MAX_STEPS_WITH_TAIL = 40
 class SplineFit(NamedTuple):
     """A fit, with the spline and its variance (at unit dispersion) at the ages of the result."""
 
-    spline: Array
-    variance: Array
-    deviance: Array
-    misfit: Array
-    dimension: Array
-    converged: Array
-    at_jump: Array
+    spline: AnyArray
+    variance: AnyArray
+    deviance: AnyArray
+    misfit: AnyArray
+    dimension: AnyArray
+    converged: AnyArray | bool
+    at_jump: AnyArray | bool
 
 
 class _Solution(NamedTuple):
-    coefficients: Array
-    converged: Array
-    at_jump: Array = False
+    coefficients: AnyArray
+    converged: AnyArray | bool
+    at_jump: AnyArray | bool = False
 
 
-def fit_spline(model: AbstractLikelihood, data: Data, penalty: Array) -> SplineFit:
+def fit_spline(model: AbstractLikelihood, data: Data, penalty: AnyArray) -> SplineFit:
     """Minimise deviance + penalty |D coefficients|^2."""
     coefficients, *verdict = _find_coefficients(model, data, penalty, model.start(data))
     deviance, dimension, covariance = _statistics(model, data, penalty, coefficients)
@@ -61,10 +61,12 @@ def fit_spline(model: AbstractLikelihood, data: Data, penalty: Array) -> SplineF
     return SplineFit(model.basis @ coefficients, variance, deviance, misfit, dimension, *verdict)
 
 
-def choose_by_charge(model: AbstractLikelihood, data: Data, charge: Array) -> tuple[Array, Array]:
+def choose_by_charge(
+    model: AbstractLikelihood, data: Data, charge: AnyArray
+) -> tuple[AnyArray, AnyArray]:
     """The penalty that minimises misfit + charge x effective dimension, and the minimum."""
 
-    def criterion(penalty: Array, coefficients: Array) -> Array:
+    def criterion(penalty: AnyArray, coefficients: AnyArray) -> AnyArray:
         deviance, dimension, _ = _statistics(model, data, penalty, coefficients)
         return model.misfit(deviance, data) + charge * dimension
 
@@ -72,12 +74,14 @@ def choose_by_charge(model: AbstractLikelihood, data: Data, charge: Array) -> tu
 
 
 def minimise_criterion(
-    model: AbstractLikelihood, data: Data, criterion: Callable[[Array, Array], Array]
-) -> tuple[Array, Array]:
+    model: AbstractLikelihood, data: Data, criterion: Callable[[AnyArray, AnyArray], AnyArray]
+) -> tuple[AnyArray, AnyArray]:
     """The penalty that minimises a function of it and the fitted coefficients, and the minimum."""
     xp = namespace(data)
 
-    def evaluate(start: Array, log_penalty: Array) -> tuple[Array, tuple[Array, Array]]:
+    def evaluate(
+        start: AnyArray, log_penalty: AnyArray
+    ) -> tuple[AnyArray, tuple[AnyArray, AnyArray]]:
         penalty = xp.exp(log_penalty)
         coefficients, converged, _ = _find_coefficients(
             model, data, penalty, start, _SEARCH_TOLERANCE
@@ -92,13 +96,13 @@ def minimise_criterion(
     return xp.exp(best), minimum
 
 
-def differentiable_spline(model: AbstractLikelihood, data: Data, penalty: Array) -> Array:
+def differentiable_spline(model: AbstractLikelihood, data: Data, penalty: AnyArray) -> AnyArray:
     """The fitted spline, or NaN. Its derivatives come from the condition that the score is zero."""
 
-    def gradient(coefficients: Array) -> Array:
+    def gradient(coefficients: AnyArray) -> AnyArray:
         return _value_and_gradient(model, data, penalty, coefficients)[1]
 
-    def solve(_: object, start: Array) -> Array:
+    def solve(_: object, start: AnyArray) -> AnyArray:
         coefficients, converged, _ = _find_coefficients(model, data, penalty, start)
         return jnp.where(converged, coefficients, jnp.nan)
 
@@ -109,8 +113,8 @@ def differentiable_spline(model: AbstractLikelihood, data: Data, penalty: Array)
 def _find_coefficients(
     model: AbstractLikelihood,
     data: Data,
-    penalty: Array,
-    start: Array,
+    penalty: AnyArray,
+    start: AnyArray,
     tolerance: float = _FINAL_TOLERANCE,
 ) -> _Solution:
     """The coefficients at which the penalised score is zero, and whether they were found."""
@@ -139,8 +143,8 @@ def _find_coefficients(
 def _score(
     model: AbstractLikelihood,
     data: Data,
-    penalty: Array,
-    start: Array,
+    penalty: AnyArray,
+    start: AnyArray,
     tolerance: float,
     *,
     by_slopes: bool = False,
@@ -149,26 +153,32 @@ def _score(
     """Fisher scoring, which for least squares and for single ages is Newton's method."""
     unit = model.unit(data)
 
-    def value_and_gradient(coefficients: Array) -> tuple[Array, Array]:
+    def value_and_gradient(coefficients: AnyArray) -> tuple[AnyArray, AnyArray]:
         value, gradient = _value_and_gradient(model, data, penalty, coefficients)
         return value * (0.0 if by_slopes else 1 / unit), gradient / unit
 
-    def direction(coefficients: Array, gradient: Array, memory: None) -> tuple[Array, None]:
+    def direction(
+        coefficients: AnyArray, gradient: AnyArray, memory: None
+    ) -> tuple[AnyArray, None]:
         return _scoring_step(model, data, penalty, coefficients, unit * gradient), memory
 
     return newton(value_and_gradient, direction, start, tolerance=tolerance, max_steps=max_steps)
 
 
 def _scoring_step(
-    model: AbstractLikelihood, data: Data, penalty: Array, coefficients: Array, gradient: Array
-) -> Array:
+    model: AbstractLikelihood,
+    data: Data,
+    penalty: AnyArray,
+    coefficients: AnyArray,
+    gradient: AnyArray,
+) -> AnyArray:
     bands = _information(model, data, coefficients) + penalty * _penalty_bands(model)
     return -_banded.solve(bands, gradient)
 
 
 def _value_and_gradient(
-    model: AbstractLikelihood, data: Data, penalty: Array, coefficients: Array
-) -> tuple[Array, Array]:
+    model: AbstractLikelihood, data: Data, penalty: AnyArray, coefficients: AnyArray
+) -> tuple[AnyArray, AnyArray]:
     half_deviance, scores, _ = model.compare(coefficients, data)
     terms = scores[:, None] * model.jacobian(coefficients, data)
     score = sum_by(terms.T.ravel(), _columns(model), len(coefficients))
@@ -178,8 +188,8 @@ def _value_and_gradient(
 
 
 def _statistics(
-    model: AbstractLikelihood, data: Data, penalty: Array, coefficients: Array
-) -> tuple[Array, Array, Array]:
+    model: AbstractLikelihood, data: Data, penalty: AnyArray, coefficients: AnyArray
+) -> tuple[AnyArray, AnyArray, AnyArray]:
     """The deviance, tr((F + penalty D'D)^-1 F), and the bands of that inverse."""
     information = _information(model, data, coefficients)
     covariance = _banded.inverse_bands(information + penalty * _penalty_bands(model))
@@ -187,7 +197,7 @@ def _statistics(
     return deviance, _banded.trace_of_product(covariance, information), covariance
 
 
-def _information(model: AbstractLikelihood, data: Data, coefficients: Array) -> Array:
+def _information(model: AbstractLikelihood, data: Data, coefficients: AnyArray) -> AnyArray:
     """The bands of F = G' W G."""
     jacobian = model.jacobian(coefficients, data)
     weighted = model.compare(coefficients, data)[2][:, None] * jacobian
@@ -197,7 +207,7 @@ def _information(model: AbstractLikelihood, data: Data, coefficients: Array) -> 
     return sum_by(xp.concatenate(products), _columns(model), len(coefficients))
 
 
-def _columns(model: AbstractLikelihood) -> Array:
+def _columns(model: AbstractLikelihood) -> AnyArray:
     """The first coefficient of every row, then the second of every row, and so on."""
     return (np.arange(model.width)[:, None] + model.first[None, :]).ravel()
 
@@ -215,6 +225,6 @@ def _band_count(model: AbstractLikelihood) -> int:
     return max(model.width, model.order + 1)
 
 
-def _solve_linear(linear_map: Callable[[Array], Array], right: Array) -> Array:
+def _solve_linear(linear_map: Callable[[AnyArray], AnyArray], right: AnyArray) -> AnyArray:
     matrix = jax.jacfwd(linear_map)(jnp.zeros(right.shape))
     return sequential_vmap(jnp.linalg.inv)(matrix) @ right

@@ -5,14 +5,14 @@ import math
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdemog._arrays import Array, namespace
+from jaxdemog._arrays import AnyArray, namespace
 from jaxdemog.laplace import Laplace
 from jaxdemog.smoothing.solvers._likelihoods import AbstractLikelihood, Data, LeastSquares
 from jaxdemog.smoothing.solvers._penalised import minimise_criterion
 from jaxdemog.splines import RandomWalk, difference_penalty
 
 
-def choose_by_reml(model: AbstractLikelihood, data: Data) -> tuple[Array, Array]:
+def choose_by_reml(model: AbstractLikelihood, data: Data) -> tuple[AnyArray, AnyArray]:
     """The penalty, and minus the log marginal likelihood there.
 
     The coefficients are a random walk of precision penalty / variance, with a flat prior on what
@@ -21,12 +21,12 @@ def choose_by_reml(model: AbstractLikelihood, data: Data) -> tuple[Array, Array]
     size = model.basis.functions
     engine = Laplace(_neg_log_joint, np.zeros(size), hessian="dense")
 
-    def criterion(penalty: Array, coefficients: Array) -> Array:
-        variance = 1.0
+    def criterion(penalty: AnyArray, coefficients: AnyArray) -> AnyArray:
+        variance: AnyArray | float = 1.0
         if isinstance(model, LeastSquares):
             squares = 2 * model.compare(coefficients, data)[0]
             squares += penalty * difference_penalty(size, model.order).quadratic_form(coefficients)
-            variance = model.floored(squares, data) / (data.count - model.order)
+            variance = model.floored(squares, data) / (data.row_count - model.order)
         value = engine.objective((penalty, variance), (model, data, coefficients))
         return namespace(data).asarray(value)
 
@@ -34,14 +34,16 @@ def choose_by_reml(model: AbstractLikelihood, data: Data) -> tuple[Array, Array]
 
 
 def _neg_log_joint(
-    offset: Array, hyper: tuple[Array, Array], given: tuple[AbstractLikelihood, Data, Array]
-) -> Array:
+    offset: AnyArray,
+    hyper: tuple[AnyArray, AnyArray],
+    given: tuple[AbstractLikelihood, Data, AnyArray],
+) -> AnyArray:
     """The latents are offsets from the banded fit, so that the engine starts at its mode."""
     (penalty, variance), (model, data, centre) = hyper, given
     coefficients = centre + offset
     deviance = 2 * model.compare(coefficients, data)[0]
     if isinstance(model, LeastSquares):
-        misfit = deviance / variance + data.count * jnp.log(2 * math.pi * variance)
+        misfit = deviance / variance + data.row_count * jnp.log(2 * math.pi * variance)
     else:
         misfit = model.misfit(deviance, data)
     prior = RandomWalk(len(centre), penalty / variance, order=model.order)

@@ -1,8 +1,12 @@
-"""The global minimum of a function of one number, as a program of fixed length."""
+"""The global minimum of a function of one number, as a program of fixed length.
+
+The engine's searches follow a gradient to the nearest minimum of one fit. This one must compare
+basins, and take the same steps for every curve of a batch.
+"""
 
 from collections.abc import Callable
 
-from jaxdemog._arrays import Array, namespace
+from jaxdemog._arrays import AnyArray, namespace
 from jaxdemog.smoothing.solvers._array_backend import each, repeat
 
 _BASINS = 2
@@ -11,8 +15,8 @@ _GOLDEN = 0.382
 
 
 def refine_minimum(
-    function: Callable[[Array, Array], Array], grid: Array, values: Array
-) -> tuple[Array, Array]:
+    function: Callable[[AnyArray, AnyArray], AnyArray], grid: AnyArray, values: AnyArray
+) -> tuple[AnyArray, AnyArray]:
     """Refine the most promising local minima of a grid search, and return the best.
 
     The criteria of smoothing often have several minima of nearly the same depth, so the best
@@ -28,10 +32,10 @@ def refine_minimum(
     """
     xp, values = namespace(values), _usable(values)
 
-    def refine(centre: Array) -> tuple[Array, Array]:
+    def refine(centre: AnyArray) -> tuple[AnyArray, AnyArray]:
         around = xp.clip(centre + xp.arange(-1, 2), 0, len(grid) - 1)
 
-        def narrow(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        def narrow(bracket: tuple[AnyArray, AnyArray]) -> tuple[AnyArray, AnyArray]:
             trial = _trial_point(*bracket)
             return _narrowed(*bracket, trial, _usable(function(trial, centre)))
 
@@ -44,12 +48,12 @@ def refine_minimum(
     return xp.where(xp.isfinite(heights[best]), points[best], xp.nan), heights[best]
 
 
-def _usable(values: Array) -> Array:
+def _usable(values: AnyArray) -> AnyArray:
     xp = namespace(values)
     return xp.where(xp.isnan(values), xp.inf, values)
 
 
-def _promised(values: Array) -> Array:
+def _promised(values: AnyArray) -> AnyArray:
     """The lowest value of the parabola through each local minimum; infinity elsewhere."""
     xp = namespace(values)
     padded = xp.pad(values, 1, constant_values=xp.inf)
@@ -59,7 +63,7 @@ def _promised(values: Array) -> Array:
     return xp.where((left >= 0) & (right >= 0), promised, xp.inf)
 
 
-def _trial_point(points: Array, heights: Array) -> Array:
+def _trial_point(points: AnyArray, heights: AnyArray) -> AnyArray:
     """The vertex of the parabola through a bracket, or failing that a golden section."""
     xp = namespace(points)
     left, right = points[0] - points[1], points[2] - points[1]
@@ -72,13 +76,15 @@ def _trial_point(points: Array, heights: Array) -> Array:
     return points[1] + xp.where(inside, move, section)
 
 
-def _narrowed(points: Array, heights: Array, trial: Array, height: Array) -> tuple[Array, Array]:
+def _narrowed(
+    points: AnyArray, heights: AnyArray, trial: AnyArray, height: AnyArray
+) -> tuple[AnyArray, AnyArray]:
     """The three of the four points that bracket the lowest."""
     xp = namespace(points)
     better = height < heights[1]
     towards_first = (trial - points[1]) * (points[2] - points[0]) < 0
 
-    def keep(old: Array, new: Array) -> Array:
+    def keep(old: AnyArray, new: AnyArray) -> AnyArray:
         first, middle, last = old
         worse = xp.where(better, middle, new)
         replaces_first = better != towards_first

@@ -7,7 +7,7 @@ probability. The single-age intensities are then linear in those means, up to th
 import equinox as eqx
 import numpy as np
 
-from jaxdemog._arrays import Array, namespace
+from jaxdemog._arrays import AnyArray, namespace
 
 _ALMOST_ONE = 1 - 2**-53
 
@@ -24,15 +24,15 @@ class Expansion(eqx.Module):
         is_identity: Whether the rows are all the ages already.
     """
 
-    within: Array
-    to_nodes: Array
-    to_last: Array
-    nodes: Array
-    years: Array | None
-    source: Array
+    within: AnyArray
+    to_nodes: AnyArray
+    to_last: AnyArray
+    nodes: AnyArray
+    years: AnyArray | None
+    source: AnyArray
     is_identity: bool = eqx.field(static=True)
 
-    def __call__(self, values: Array) -> Array:
+    def __call__(self, values: AnyArray) -> AnyArray:
         xp = namespace(self, values)
         if self.is_identity:
             return values
@@ -44,7 +44,7 @@ class Expansion(eqx.Module):
             single = -xp.expm1(-single)
         return xp.where(_row(self.source, values) >= 0, values[..., self.source], single)
 
-    def _tail(self, intensity: Array) -> Array:
+    def _tail(self, intensity: AnyArray) -> AnyArray:
         """Past the last node, the intensity rises along its last upward chord; rates are zero."""
         xp = namespace(self, intensity)
         beyond = _row(np.arange(len(self.source) - len(self.within)) + 0.5, intensity)
@@ -94,7 +94,7 @@ def expansion(
     return Expansion(within, heights, means[-1], nodes, years, source, is_identity)
 
 
-def _row(vector: Array, like: Array) -> Array:
+def _row(vector: AnyArray, like: AnyArray) -> AnyArray:
     """A vector with as many axes as `like`, for those who forbid implicit rank promotion."""
     return vector.reshape((1,) * (like.ndim - 1) + (-1,))
 
