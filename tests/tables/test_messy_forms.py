@@ -266,5 +266,7 @@ def test_a_bad_cell_costs_only_its_curve(read):
 
 
 def test_import_loads_neither_jax_nor_the_workbook_libraries():
-    code = "import sys, jaxdemog.tables; sys.exit(bool({'jax', 'openpyxl'} & set(sys.modules)))"
+    code = (
+        "import sys, jaxdemog.tables; sys.exit(bool({'jax', 'python_calamine'} & set(sys.modules)))"
+    )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -93,7 +93,7 @@ def _only_member(stream: IO[bytes], path: Path) -> IO[bytes]:
     """The one file in a zip archive; or the archive itself if it is a workbook."""
     archive = zipfile.ZipFile(stream)
     names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
-    if "[Content_Types].xml" in names:
+    if "[Content_Types].xml" in names or "META-INF/manifest.xml" in names:
         stream.seek(0)
         return stream
     if len(names) != 1 or archive.getinfo(names[0]).flag_bits & 1:

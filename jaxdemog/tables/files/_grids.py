@@ -6,11 +6,10 @@ import datetime
 import io
 import numbers
 import re
-import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -165,10 +164,11 @@ def _regularity(grid: Grid) -> float:
 def _sheet_grids(data: bytes, hints: TableFile) -> list[Grid]:
     path = hints.file
     with _workbook_errors(path):
-        sheets = _xlsx_sheets(data, path) if data.startswith(b"PK") else _xls_sheets(data)
+        sheets = _sheets(data, path)
 
     def records(rows: Callable[[], Iterable[Iterable[Any]]]) -> Iterator[Record]:
-        typed = _typed(rows(), 1)
+        with _workbook_errors(path):
+            typed = _typed(rows(), 1)
         while True:
             with _workbook_errors(path):
                 some = list(islice(typed, _HEAD_ROWS))
@@ -195,44 +195,40 @@ def _sheet_grids(data: bytes, hints: TableFile) -> list[Grid]:
 @contextlib.contextmanager
 def _workbook_errors(path: Path) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
-            yield
+        yield
     except InputError:
         raise
-    except Exception as error:  # the libraries raise many kinds for a damaged file
+    except Exception as error:  # the library raises many kinds for a damaged file
+        if "limit" in str(error):
+            raise InputError(
+                f"{path} has a sheet that is too large. Is there a stray cell far from the table?"
+            ) from error
         raise InputError(f"{path} is damaged, locked by a password or not a workbook.") from error
 
 
-def _xlsx_sheets(data: bytes, path: Path) -> dict[str, Callable[[], Iterable[Iterable[Any]]]]:
-    import openpyxl
+def _sheets(data: bytes, path: Path) -> dict[str, Callable[[], Iterable[Iterable[Any]]]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-    if unpacked > _decode.MAX_BYTES_IN_MEMORY:
-        raise _decode.too_large(path, _decode.MAX_BYTES_IN_MEMORY)
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs store wrong ones
-    return {sheet.title: partial(sheet.iter_rows, values_only=True) for sheet in book.worksheets}
+    if data.startswith(b"PK"):
+        unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        if unpacked > _decode.MAX_BYTES_IN_MEMORY:
+            raise _decode.too_large(path, _decode.MAX_BYTES_IN_MEMORY)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    load = lru_cache(maxsize=1)(book.get_sheet_by_name)
 
+    def rows(name: str) -> Iterable[Iterable[Any]]:
+        sheet = load(name)
+        if sheet.start is None:
+            return []
+        # The library leaves out the empty columns on the left, but messages count them.
+        margin = [""] * sheet.start[1]
+        return ([*margin, *row] for row in sheet.iter_rows())
 
-def _xls_sheets(data: bytes) -> dict[str, Callable[[], Iterable[Iterable[Any]]]]:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        return (
-            xlrd.error_text_from_code[cell.value]
-            if cell.ctype == xlrd.XL_CELL_ERROR
-            else cell.value
-        )
-
-    def rows(sheet: Any) -> Iterable[Iterable[Any]]:
-        return (map(value, row) for row in sheet.get_rows())
-
-    return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
+    return {
+        sheet.name: partial(rows, sheet.name)
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet
+    }
 
 
 def _typed(rows: Iterable[Iterable[Any]], first: int) -> Iterator[Record]:
