@@ -1,5 +1,6 @@
 """Users' files to checked tidy tables, and safe writing. Nothing here imports JAX."""
 
+from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables._read import Table, read_countries, read_table
 from jaxdemog.tables._source import Source, TableFile
 from jaxdemog.tables.files._publish import check_destination, publish
@@ -8,6 +9,7 @@ from jaxdemog.tables.files._write import read_csv_written, write_csv, write_file
 from jaxdemog.tables.meaning._countries import UnknownCountry, names_for
 
 __all__ = [
+    "Kind",
     "Source",
     "Table",
     "TableFile",

@@ -1,6 +1,6 @@
 """The kinds of table, and the tidy columns of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from jaxdemog._errors import InputError, did_you_mean
@@ -11,18 +11,23 @@ class Kind:
     """What a table must hold.
 
     Attributes:
-        name: As callers know it.
-        keys: The tidy columns that tell rows apart, in the order they are sorted by.
+        name: As messages call it.
+        keys: The tidy columns that tell rows apart, in the order they are sorted by: any of
+            `survey`, `sex`, `year`, and the starts and ends of `age`, `year` and `tips`.
         values: The tidy columns of numbers. The first is what an unnamed column holds.
         measure: Counts add up over ages and sexes; "people" are counts that are mostly whole.
         optional: The dimensions that a file may leave out.
+        optional_values: The columns of numbers that may be absent or have empty cells.
+        signed: Whether the first column of numbers may be negative.
     """
 
     name: str
     keys: tuple[str, ...]
     values: tuple[str, ...]
     measure: Literal["people", "count", "rate"]
-    optional: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    optional_values: tuple[str, ...] = ()
+    signed: bool = False
 
     @property
     def dimensions(self) -> tuple[str, ...]:
@@ -35,45 +40,65 @@ class Kind:
         return self.measure != "rate"
 
 
-_AGES, _YEARS, _TIPS = "age_start age_end", "year_start year_end", "tips_start tips_end"
+_AGES, _YEARS = ("age_start", "age_end"), ("year_start", "year_end")
+_TIPS, _EXPOSED = ("tips_start", "tips_end"), ("deaths", "person_years")
+_THIELE = ("phi", "psi", "lambda", "delta", "epsilon", "A", "B")
 _KINDS = {
-    name: Kind(name, tuple(keys.split()), tuple(values.split()), measure, tuple(optional.split()))  # type: ignore[arg-type]
-    for name, keys, values, measure, optional in [
-        ("census", f"year dated sex {_AGES}", "count", "people", "sex"),
-        ("base_population", f"year sex {_AGES}", "count", "people", "sex year"),
-        (
+    kind.name: kind
+    for kind in [
+        Kind("census", ("year", "dated", "sex", *_AGES), ("count",), "people", ("sex",)),
+        Kind("base_population", ("year", "sex", *_AGES), ("count",), "people", ("sex", "year")),
+        Kind(
             "siblings",
-            f"survey sex {_AGES} {_YEARS} windowed {_TIPS}",
-            "deaths person_years",
+            ("survey", "sex", *_AGES, *_YEARS, "windowed", *_TIPS),
+            _EXPOSED,
             "count",
-            "survey",
+            ("survey",),
         ),
-        (
+        Kind(
             "sibling_probabilities",
-            f"survey sex {_AGES} {_YEARS} {_TIPS}",
-            "q q_lower q_upper",
+            ("survey", "sex", *_AGES, *_YEARS, *_TIPS),
+            ("q", "q_lower", "q_upper"),
             "rate",
-            "survey",
+            ("survey",),
         ),
-        ("deaths", f"sex {_AGES} {_YEARS} windowed", "deaths person_years", "count", "sex"),
-        ("fertility", f"{_YEARS} {_AGES}", "rate", "rate", ""),
-        ("srb", _YEARS, "srb", "rate", ""),
-        ("under5", f"{_YEARS} sex", "q5", "rate", "sex"),
-        ("mortality", f"{_YEARS} sex {_AGES}", "mx", "rate", "sex"),
-        ("thiele", "sex year", "phi psi lambda delta epsilon A B", "rate", ""),
-        ("survival", f"{_YEARS} sex age_start", "survival", "rate", ""),
-        ("migration", f"{_YEARS} sex {_AGES}", "proportion", "rate", ""),
-        ("curve", _AGES, "value", "count", ""),
+        Kind("deaths", ("sex", *_AGES, *_YEARS, "windowed"), _EXPOSED, "count", ("sex",)),
+        Kind("fertility", (*_YEARS, *_AGES), ("rate",), "rate"),
+        Kind("srb", _YEARS, ("srb",), "rate"),
+        Kind("under5", (*_YEARS, "sex"), ("q5",), "rate", ("sex",)),
+        Kind("mortality", (*_YEARS, "sex", *_AGES), ("mx",), "rate", ("sex",)),
+        Kind("thiele", ("sex", "year"), _THIELE, "rate"),
+        Kind("survival", (*_YEARS, "sex", "age_start"), ("survival",), "rate"),
+        Kind("migration", (*_YEARS, "sex", *_AGES), ("proportion",), "rate", signed=True),
+        Kind(
+            "net_migrants",
+            (*_YEARS, "sex", *_AGES),
+            ("net_migrants",),
+            "count",
+            ("sex", "age"),
+            signed=True,
+        ),
+        Kind(
+            "undercount",
+            ("year", "sex"),
+            ("undercount", "sd"),
+            "rate",
+            ("sex",),
+            optional_values=("sd",),
+            signed=True,
+        ),
+        Kind("curve", _AGES, ("value",), "count"),
     ]
 }
+_KINDS["death_counts"] = replace(_KINDS["deaths"], optional_values=("person_years",))
 
 # A life table's survivors, which serve as an under-five table.
-LIFE_TABLE = Kind(
-    "life_table", ("year_start", "year_end", "sex", "age_start"), ("lx",), "count", ("sex",)
-)
+LIFE_TABLE = Kind("life_table", (*_YEARS, "sex", "age_start"), ("lx",), "count", ("sex",))
 
 
-def kind_named(name: str) -> Kind:
-    if name not in _KINDS:
-        raise InputError(f"There is no kind of table called {name!r}.{did_you_mean(name, _KINDS)}")
-    return _KINDS[name]
+def as_kind(kind: str | Kind) -> Kind:
+    if isinstance(kind, Kind):
+        return kind
+    if kind not in _KINDS:
+        raise InputError(f"There is no kind of table called {kind!r}.{did_you_mean(kind, _KINDS)}")
+    return _KINDS[kind]

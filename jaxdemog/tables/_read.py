@@ -8,7 +8,7 @@ from itertools import count
 import pandas as pd
 
 from jaxdemog._errors import InputError, did_you_mean
-from jaxdemog.tables._kinds import Kind, kind_named
+from jaxdemog.tables._kinds import Kind, as_kind
 from jaxdemog.tables._source import OneSource, Source, TableFile
 from jaxdemog.tables.checks._reconcile import reconcile
 from jaxdemog.tables.layout._body import Body, find_body, stack
@@ -38,12 +38,12 @@ class Table:
 
 
 def read_table(
-    kind: str, source: Source, *, country: str | None = None, by: str | None = None
+    kind: str | Kind, source: Source, *, country: str | None = None, by: str | None = None
 ) -> Table:
     """Read one country's table from files in any of the usual layouts.
 
     Args:
-        kind: Such as `"census"` or `"fertility"`.
+        kind: Such as `"census"` or `"fertility"`, or a `Kind` of your own.
         source: A path, a `TableFile`, a DataFrame, or a list of these.
         country: A name or ISO code. A file that names no country is taken whole.
         by: For curves, the column that says which curve a row belongs to. It becomes `curve`,
@@ -53,14 +53,15 @@ def read_table(
         UnknownCountry: If no file has rows for the country.
         InputError: For anything else that is wrong, with the file, row and cause.
     """
-    if by is not None and kind != "curve":
+    kind = as_kind(kind)
+    if by is not None and kind.name != "curve":
         raise InputError("Only curves can be read by a column.")
     if country is not None:
-        scans = _scan_for(kind_named(kind), source, [country], by)
-        return _country_table(kind_named(kind), scans, country)
+        scans = _scan_for(kind, source, [country], by)
+        return _country_table(kind, scans, country)
     seen = count()
     scans = _scan_all(
-        kind_named(kind),
+        kind,
         source,
         lambda _: next(seen) < _PLACES_TO_SAMPLE * len(_listed(source)),
         by,
@@ -72,11 +73,11 @@ def read_table(
             f"There are several countries in {files}, such as "
             f"{', '.join(map(quote, countries[:3]))}. Choose one with `country`."
         )
-    return _country_table(kind_named(kind), scans, countries[0] if countries else None)
+    return _country_table(kind, scans, countries[0] if countries else None)
 
 
 def read_countries(
-    kind: str, source: Source, countries: Sequence[str] | None = None
+    kind: str | Kind, source: Source, countries: Sequence[str] | None = None
 ) -> dict[str, Table | InputError]:
     """Read many countries' tables in one pass over the files.
 
@@ -92,15 +93,16 @@ def read_countries(
     Raises:
         InputError: If a file cannot be read at all.
     """
+    kind = as_kind(kind)
     if countries is None:
-        scans = _scan_all(kind_named(kind), source, lambda place: not place.is_aggregate)
+        scans = _scan_all(kind, source, lambda place: not place.is_aggregate)
         countries = _countries_in(scans)
     else:
-        scans = _scan_for(kind_named(kind), source, countries)
+        scans = _scan_for(kind, source, countries)
     tables: dict[str, Table | InputError] = {}
     for country in countries:
         try:
-            tables[country] = _country_table(kind_named(kind), scans, country)
+            tables[country] = _country_table(kind, scans, country)
         except InputError as error:
             tables[country] = error.with_traceback(None)
     return tables

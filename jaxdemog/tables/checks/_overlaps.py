@@ -26,7 +26,7 @@ def where(row: pd.Series, beside: pd.Series | None = None) -> str:
 
 def adds_up(parts: float, whole: float, count: int, unit: float = 1) -> bool:
     """Whether a sum matches, allowing for rounding and the noise that offices add to counts."""
-    return abs(parts - whole) <= max(0.005 * whole, 3 * unit * count**0.5)
+    return abs(parts - whole) <= max(0.005 * abs(whole), 3 * unit * count**0.5)
 
 
 def rounding_unit(values: np.ndarray) -> float:
@@ -47,7 +47,7 @@ def redundant_ages(rows: pd.DataFrame, kind: Kind) -> list[int]:
         groups = [_Group(start[i], end[i], values[i], i) for i in order[series[order] == code]]
         for cluster in _clusters(groups):
             kept = _finest(cluster, rows)
-            if kind.additive:
+            if kind.additive and not kind.signed:
                 _check_sums(cluster, rows, rounding_unit(values[series == code]))
             aside += [group.position for group in cluster if group not in kept]
     return list(rows.index[aside])

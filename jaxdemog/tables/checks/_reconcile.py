@@ -111,6 +111,8 @@ def _note_unstated(unstated: pd.DataFrame, kind: Kind, notes: list[str]) -> None
 
 def _check_totals(totals: pd.DataFrame, rows: pd.DataFrame, kind: Kind, notes: list[str]) -> None:
     """Compare each total with its rows, with or without those of unstated age."""
+    if "sex" not in kind.keys:
+        totals, rows = totals.assign(sex="both"), rows.assign(sex="both")
     keys = [key for key in ("file", *kind.keys) if key not in (*_FLAGS, "sex", "age_end")]
     columns = {name: rows[name].to_numpy() for name in (*keys, *kind.values, "sex", "part")}
     wrong, right = [], []

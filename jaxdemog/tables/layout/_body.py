@@ -183,6 +183,8 @@ def stack(body: Body) -> Cells:
     cells.notes.insert(0, _describe(layout))
     for name, hint in (("sex", scan.hints.sex), ("year", scan.hints.year)):
         _supply(cells, body, name, hint)
+    if "age" in layout.kind.optional and not (layout.down("age") or layout.across("age")):
+        cells.columns["age"] = np.full(len(cells.rows), "0+", dtype=object)
     return cells
 
 

@@ -163,7 +163,9 @@ def check_complete(layout: Layout, grid: Grid, hints: TableFile, absent: list[st
     lacking: list[str] = [
         name
         for name in ("age", "tips")
-        if name in kind.dimensions and not (layout.down(name) or layout.across(name))
+        if name in kind.dimensions
+        and name not in kind.optional
+        and not (layout.down(name) or layout.across(name))
     ]
     for name in ("age", "year", "tips"):
         start, end = f"{name}_start", f"{name}_end"
@@ -175,7 +177,7 @@ def check_complete(layout: Layout, grid: Grid, hints: TableFile, absent: list[st
         if end in keys and start not in keys:
             lacking = [start if role == name else role for role in lacking] or [start]
     if not (kind.name == "deaths" and roles):
-        lacking += [role for role in kind.values if role not in roles]
+        lacking += [role for role in kind.values if role not in (*roles, *kind.optional_values)]
     named = len(keys) + sum(column.rank < 100 for column in layout.values[:7])
     if not (keys or (layout.across("year") and layout.sample)):
         lacking = lacking or [kind.dimensions[-1]]

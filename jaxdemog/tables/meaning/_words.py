@@ -50,6 +50,9 @@ _HEADINGS = {
     "mx": "mx nmx deathrate mortalityrate centraldeathrate centraldeathratemxn asdr rate mortality",
     "survival": "survival survivalratio sx nsx",
     "proportion": "proportion migration netmigration netmigrationproportion gx",
+    "net_migrants": "netmigrants netmigration netmigrations netnumberofmigrants migrants migration",
+    "undercount": "undercount netundercount undercountrate netundercountrate underenumeration",
+    "sd": "sd se standarderror stderror standarddeviation",
     "value": "value rate prob probability number count",
 }
 _SPELLINGS = {role: spellings.split() for role, spellings in _HEADINGS.items()}
@@ -118,7 +121,7 @@ def listed(items: list[str], most: int = 6) -> str:
 
 def spellings(role: str) -> list[str]:
     """The squashed headings that name a role, the best first."""
-    return _SPELLINGS.get(role, [role.casefold()])
+    return _SPELLINGS.get(role, [squash(role)])
 
 
 def is_total(cell: Cell) -> bool:

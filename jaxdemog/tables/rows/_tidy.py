@@ -21,10 +21,10 @@ _LIMITS = {
     "rate": (0, 1),
     "srb": (0.6, 2),
     "mx": (0, 10),
-    "proportion": (-np.inf, np.inf),
+    "undercount": (-0.5, 0.9),
     **dict.fromkeys(("q", "q_lower", "q_upper", "q5", "survival"), (0, 1)),
 }
-_POSITIVE = ("q5", "phi", "psi", "lambda", "delta", "epsilon", "A", "B")
+_POSITIVE = ("q5", "phi", "psi", "lambda", "delta", "epsilon", "A", "B", "sd")
 _SEX_CODES = {"1": "male", "2": "female", "3": "both", "9": "unstated"}
 # Life tables have no rate at ages that nobody reached.
 _AGE_OF_EXTINCTION = 90
@@ -152,7 +152,10 @@ def _check_values(
     columns: dict[str, np.ndarray], data: np.ndarray, cells: Cells, kind: Kind
 ) -> None:
     for role in filter(columns.__contains__, kind.values):
-        _check_range(role, columns[role], data, cells)
+        given = ~np.isnan(columns[role]) if role in kind.optional_values else True
+        signed = kind.signed and role == kind.values[0]
+        limits = _LIMITS.get(role, (-np.inf if signed else 0, np.inf))
+        _check_range(role, columns[role], limits, data & given, cells)
     if "deaths" in columns and "person_years" in columns:
         unexposed = data & (columns["deaths"] > 0) & (columns["person_years"] == 0)
         cells.flag(unexposed, lambda _: "there are deaths but no person_years")
@@ -161,9 +164,11 @@ def _check_values(
         cells.flag(data & outside, lambda _: "q is not between q_lower and q_upper")
 
 
-def _check_range(role: str, values: np.ndarray, data: np.ndarray, cells: Cells) -> None:
+def _check_range(
+    role: str, values: np.ndarray, limits: tuple[float, float], data: np.ndarray, cells: Cells
+) -> None:
     written = cells.columns[role]
-    low, high = _LIMITS.get(role, (0, np.inf))
+    low, high = limits
 
     def flag(wrong: np.ndarray, cause: str) -> None:
         cells.flag(

@@ -36,6 +36,7 @@ _USUAL_PEAKS = {
     "q": {1: (0, 1), 1e-3: (80, 1000)},
     "mx": {1: (0, 2), 1e-3: (20, 2000), 1e-5: (2000, 200_000)},
 }
+_LARGEST_UNDERCOUNT = 0.4  # About twice the worst that the UN lists.
 
 
 def read_values(cells: Cells, scan: Scan) -> dict[str, np.ndarray]:
@@ -51,11 +52,11 @@ def read_values(cells: Cells, scan: Scan) -> dict[str, np.ndarray]:
         codes, numbers = cells.read(role, partial(read_number, mark=mark), math.nan)
         values[role] = np.array(numbers, float)[codes]
     # Confidence limits are in the units of their estimate.
-    shared = (
-        _settle_rate(values[roles[0]], roles[0], stated[roles[0]], cells, scan)
-        if roles[0] in _USUAL_PEAKS
-        else None
-    )
+    shared = None
+    if roles[0] in _USUAL_PEAKS:
+        shared = _settle_rate(values[roles[0]], roles[0], stated[roles[0]], cells, scan)
+    elif roles[0] == "undercount":
+        shared = stated["undercount"] or _percent_by_size(values["undercount"])
     for role in roles:
         factor, reason = shared or stated[role] or (1, "")
         if factor != 1:
@@ -110,7 +111,8 @@ def _stated_units(role: str, cells: Cells, scan: Scan) -> tuple[float, str] | No
             if re.search(pattern, fold(text).replace("_", " ").replace("\u2019", "'")):
                 return factor, f"going by {quote(text)}"
     is_wpp = layout.position("variant") is not None and layout.codes
-    if is_wpp and layout.kind.additive and all(column.labels for column in columns):
+    in_thousands = role == "net_migrants" or all(column.labels for column in columns)
+    if is_wpp and layout.kind.additive and in_thousands:
         return 1e3, "since the UN's World Population Prospects count in thousands"
     return None
 
@@ -159,6 +161,13 @@ def _settle_rate(
     if usual != 1:
         _flag_unscaled(values, role, highest, cells)
     return usual, reason
+
+
+def _percent_by_size(shares: np.ndarray) -> tuple[float, str]:
+    largest = np.abs(np.nan_to_num(shares)).max()
+    if largest < _LARGEST_UNDERCOUNT:
+        return 1, ""
+    return 1e-2, f"since values such as {largest:g} can only be percentages"
 
 
 def _flag_unscaled(values: np.ndarray, role: str, highest: float, cells: Cells) -> None:
