@@ -1,0 +1,82 @@
+"""Fits of simulated countries, stored by each release. Add an archive; never change one.
+
+`store.py` made those that are named after a commit.
+"""
+
+import io
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import jaxdemog as jd
+from jaxdemog.report import render_report
+
+STORED = Path(__file__).parent / "stored"
+FITS = {
+    "spline": ("format-1-spline.zip", "."),
+    "wheldon": ("format-1-wheldon.zip", "."),
+    "held out": ("e15f276-held-out.tar.xz", "."),
+    "expanded": ("e15f276-expanded.tar.xz", "fit"),
+    "of a batch": ("e15f276-batch.tar.xz", "out/Borea"),
+}
+
+
+def unpacked(case, folder):
+    archive, place = FITS[case]
+    shutil.unpack_archive(STORED / archive, folder)
+    return folder / place
+
+
+@pytest.mark.parametrize("case", FITS)
+def test_an_earlier_fit_opens_whole(case, tmp_path):
+    folder = unpacked(case, tmp_path / "earlier")
+    summary = json.loads((folder / "summary.json").read_text())
+    fit = jd.Reconstruction.load(folder)
+    assert fit.summary == summary
+    assert set(fit.tables) >= {path.stem for path in folder.glob("*.csv")}
+    assert summary["name"] in render_report(fit)
+
+    total = "indicator == 'population' and sex == 'female' and year == 1975"
+    (_, row), draws = next(fit.indicators.query(total).iterrows()), fit.draws("indicators", 50)
+    assert row["lower"] < draws.query(total)["value"].median() < row["upper"]
+
+    # The stored mode is still the mode of the stored inputs.
+    again = jd.reconstruct(fit.inputs, start=fit, optimise=False, uncertainty="none")
+    assert again.summary["objective"] == pytest.approx(summary["objective"], abs=1e-6)
+
+    fit.save(tmp_path / "saved again")
+    pd.testing.assert_frame_equal(
+        jd.Reconstruction.load(tmp_path / "saved again").indicators, fit.indicators
+    )
+
+
+def test_a_seed_gives_the_draws_that_it_gave(tmp_path):
+    folder = unpacked("held out", tmp_path)
+    expected = pd.read_csv(folder / "stored" / "expected-draws.txt")
+    draws = jd.Reconstruction.load(folder).draws("indicators", 3, seed=1)
+    values = draws.query("indicator == 'population'")["value"]
+    assert values.tolist() == pytest.approx(expected["value"].tolist(), rel=1e-6)
+
+
+def test_an_earlier_fit_expands_as_it_did(tmp_path):
+    tables = jd.Reconstruction.load(unpacked("expanded", tmp_path)).expand()
+    for name, table in tables.items():
+        pd.testing.assert_frame_equal(
+            pd.read_csv(io.StringIO(table.to_csv(index=False))),
+            pd.read_csv(tmp_path / "single" / f"{name}.csv"),
+            check_dtype=False,
+        )
+
+
+def test_an_earlier_batch_keeps_its_countries_when_another_is_added(tmp_path):
+    unpacked("of a batch", tmp_path)
+    before = pd.read_csv(tmp_path / "out" / "summary.csv", index_col="country")["objective"]
+    summary = jd.reconstruct_many(
+        tmp_path / "world.toml", tmp_path / "out", countries=["Nowhere"], workers=1
+    ).set_index("country")
+    assert summary["objective"][before.index].tolist() == pytest.approx(before.tolist())
+    assert set(pd.read_csv(tmp_path / "out" / "indicators.csv")["country"]) == set(before.index)
+    assert "Borea" in (tmp_path / "out" / "index.html").read_text(encoding="utf-8")
