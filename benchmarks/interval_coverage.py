@@ -71,8 +71,7 @@ def observe(inputs, expected, hyper, random):
     noise = random.normal(0, np.exp(-hyper["log_tau2_census_f"] / 2), len(people))
     size = np.exp(hyper["log_dispersion_f"])
     deaths = random.poisson(deaths * random.gamma(size, 1 / size, len(deaths)))
-    used = dataclasses.replace(
-        used,
+    used = used.with_rows(
         census=used.census.assign(count=people * np.exp(noise)),
         siblings=used.siblings.assign(deaths=deaths),
     )

@@ -15,9 +15,8 @@ import numpy as np
 
 import jaxdemog as jd
 from jaxdemog._program import Program
-from jaxdemog.reconstruction._engine import JOINT
 from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.models import build_model, hyperparameters
+from jaxdemog.reconstruction.models import JOINT, build_model, hyperparameters
 
 
 def read(arguments):

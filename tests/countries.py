@@ -5,7 +5,7 @@ import pandas as pd
 
 import jaxdemog as jd
 from jaxdemog.demography import SEXES, survival_ratios
-from jaxdemog.reconstruction._example import example_truth
+from jaxdemog.reconstruction.example import example_truth
 
 FIRST_YEAR = 1960
 OPTIONAL = ("siblings", "sibling_probabilities", "deaths")

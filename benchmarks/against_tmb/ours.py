@@ -26,9 +26,8 @@ def main(configuration, uncertainty, data_folder=None):
     jd.tune_process()  # Before the imports, as in the command.
     import jax
 
-    from jaxdemog.reconstruction._engine import fit_model
     from jaxdemog.reconstruction.inputs import load_inputs
-    from jaxdemog.reconstruction.models import build_model, hyperparameters
+    from jaxdemog.reconstruction.models import build_model, fit_model, hyperparameters
 
     jd.enable_cache()
     jax.config.update("jax_enable_x64", True)

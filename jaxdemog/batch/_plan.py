@@ -8,7 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from .._errors import InputError, did_you_mean
-from ..reconstruction.inputs import OPTIONAL_KEYS, Configuration
+from ..reconstruction.inputs import Configuration, is_optional
 from ..tables import Table, UnknownCountry, read_countries
 from ._configuration import BatchConfiguration, find_country
 from ._job import Job
@@ -70,7 +70,8 @@ def _with_own_census(batch: BatchConfiguration, others: list[str]) -> list[str]:
 
 def _identity(configuration: Configuration, key: str) -> Hashable:
     sources = configuration.sources.get(key, ())
-    return key, *(id(each) if isinstance(each, pd.DataFrame) else repr(each) for each in sources)
+    places = (id(each) if isinstance(each, pd.DataFrame) else repr(each) for each in sources)
+    return key, configuration.table_kind(key), *places
 
 
 def _read_the_rest(
@@ -82,10 +83,10 @@ def _read_the_rest(
             identity, name = _identity(configuration, key), configuration.country or country
             if name not in read[identity]:
                 wanted[identity].append(name)
-                sources[identity] = key, source
-    for identity, (key, source) in sources.items():
+                sources[identity] = key, configuration.table_kind(key), source
+    for identity, (key, kind, source) in sources.items():
         try:
-            read[identity] |= read_countries(key, source, wanted[identity])
+            read[identity] |= read_countries(kind, source, wanted[identity])
         except InputError as error:
             if identity == _identity(shared, key):
                 raise
@@ -97,7 +98,7 @@ def _job(country: str, configuration: Configuration, found: _Tables) -> Job | In
     for key, table in found.items():
         if isinstance(table, Table):
             tables[key] = table
-        elif isinstance(table, UnknownCountry) and key in OPTIONAL_KEYS:
+        elif isinstance(table, UnknownCountry) and is_optional(key):
             notes.append(f"The table {key} is not used. {table}")
         else:
             return table

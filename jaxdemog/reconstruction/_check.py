@@ -13,27 +13,17 @@ from ..demography import (
     Projection,
     myers_index,
     project,
-    survival_ratios,
-    thiele_mortality,
     whipple_index,
 )
 from ..tables import TableFile
-from .inputs import (
-    Configuration,
-    ConfigurationLike,
-    Grid,
-    Inputs,
-    SplinePriors,
-    census_label,
-    load_inputs,
-    read_configuration,
-    span,
-)
+from .inputs import Configuration, ConfigurationLike, Grid, Inputs, load_inputs, read_configuration
 from .models import hyperparameters
+from .priors import SplinePriors
+from .sources import census_label
+from .specification import span
 
-# Beyond these factors, data and priors are too far apart for error in the priors to be likely.
+# Beyond this factor, data and priors are too far apart for error in the priors to be likely.
 _FAR_POPULATION = 2
-_FAR_DEATHS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +87,7 @@ def check(
     hyperparameters(inputs)  # refuses a name that the model lacks
     projection = _prior_projection(inputs)
     censuses = _censuses(inputs, projection.population)
-    warnings = (*_population_warnings(inputs.grid, projection, censuses), *_death_warnings(inputs))
+    warnings = (*_population_warnings(inputs.grid, projection, censuses), *_source_warnings(inputs))
     tables, left_out = _tables(configuration, inputs), inputs.observations.left_out
     return Check(inputs, tables, _used(inputs), left_out, censuses, warnings)
 
@@ -115,17 +105,10 @@ def _tables(configuration: Configuration, inputs: Inputs) -> pd.DataFrame:
 
 
 def _used(inputs: Inputs) -> pd.DataFrame:
-    seen = inputs.observations
-    sources = {
-        "census": (seen.census, seen.census["year"].map(census_label)),
-        "siblings": (seen.siblings, "survey"),
-        "sibling_probabilities": (seen.probabilities, "survey"),
-        "deaths": (seen.deaths, lambda _: "registered deaths"),
-    }
     return pd.DataFrame(
-        {"source": source, "what": what, **_extent(part)}
-        for source, (rows, label) in sources.items()
-        for what, part in rows.groupby(label)
+        {"source": source.name, "what": what, **_extent(part)}
+        for source, rows in inputs.observations.by_source()
+        for what, part in rows.groupby(source.occasions(rows))
     )
 
 
@@ -142,26 +125,9 @@ def _extent(rows: pd.DataFrame) -> dict[str, object]:
     return {"rows": len(rows), "years": years, "ages": ages}
 
 
-def _prior_mortality(priors: SplinePriors, grid: Grid) -> np.ndarray:
-    return thiele_mortality(priors.log_thiele, np.arange(grid.oldest_age + 1))
-
-
 def _prior_projection(inputs: Inputs) -> Projection:
-    return project(inputs.priors.base_population, *prior_rates(inputs), step=inputs.grid.step)
-
-
-def prior_rates(inputs: Inputs) -> tuple[np.ndarray, ...]:
-    """The prior survival, fertility, migration and sex ratio at birth, as `project` takes them."""
     grid, priors = inputs.grid, inputs.priors
-    if isinstance(priors, SplinePriors):
-        rates = _prior_mortality(priors, grid)
-        survival = survival_ratios(rates, open_age=grid.open_age, step=grid.step)
-        migration = np.zeros_like(survival[..., 1:])
-    else:
-        survival, migration = priors.survival, priors.migration
-    fertility = np.zeros((grid.periods, grid.groups))
-    fertility[:, grid.fertile] = priors.fertility
-    return survival, fertility, migration, priors.srb
+    return project(priors.base_population, *priors.rates(grid), step=grid.step)
 
 
 def _censuses(inputs: Inputs, population: np.ndarray) -> pd.DataFrame:
@@ -212,22 +178,11 @@ def _population_warnings(grid: Grid, prior: Projection, censuses: pd.DataFrame) 
             )
 
 
-def _death_warnings(inputs: Inputs) -> Iterator[str]:
-    grid, seen = inputs.grid, inputs.observations
-    if not isinstance(inputs.priors, SplinePriors):
-        return
-    rates = _prior_mortality(inputs.priors, grid)
-    for source, rows in (("siblings", seen.siblings), ("deaths", seen.deaths)):
-        if len(rows):
-            period = ((rows["period_start"] + rows["period_end"]) // 2).astype(int)
-            age = ((rows["age_start"] + rows["age_end"]) // 2).astype(int)
-            expected = rates[period, rows["sex"].map(SEXES.index), age] @ rows["person_years"]
-            ratio = rows["deaths"].sum() / expected
-            if not 1 / _FAR_DEATHS < ratio < _FAR_DEATHS:
-                yield (
-                    f"The table {source} has {ratio:,.4g} times as many deaths as the prior rates "
-                    "give. Check the units of its deaths and person-years."
-                )
+def _source_warnings(inputs: Inputs) -> Iterator[str]:
+    if isinstance(inputs.priors, SplinePriors):
+        mortality = inputs.priors.mortality(inputs.grid)
+        for source, rows in inputs.observations.by_source():
+            yield from source.warnings(rows, mortality)
 
 
 def _headline(inputs: Inputs) -> str:

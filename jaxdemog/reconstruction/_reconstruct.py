@@ -11,14 +11,17 @@ import pandas as pd
 from .._errors import InputError
 from .._precision import in_float64
 from ..laplace import Step, Uncertainty
-from ._engine import fit_model, optimum_of
-from ._hold_out import hold_out_last, predictions, scores
-from ._plausibility import implausible
-from ._result import Reconstruction
-from ._summary import summarise
-from ._tabulate import tabulate
 from .inputs import ConfigurationLike, Inputs, load_inputs
-from .models import build_model
+from .models import build_model, fit_model, optimum_of
+from .results import (
+    Reconstruction,
+    hold_out_last,
+    implausible,
+    predictions,
+    scores,
+    summarise,
+    tabulate,
+)
 
 
 class ReconstructionError(RuntimeError):

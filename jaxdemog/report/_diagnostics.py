@@ -18,13 +18,6 @@ from ._time import spread
 if TYPE_CHECKING:
     from ..reconstruction import Reconstruction
 
-SOURCE_NAMES = {
-    "census": "Census",
-    "siblings": "Sibling deaths",
-    "sibling_probabilities": "Survey probabilities",
-    "deaths": "Registered deaths",
-}
-
 _MOST_IN_KEY = 12
 _MANY_POINTS = 200
 _READ_RESIDUALS = (
@@ -62,7 +55,7 @@ def census_residuals_chart(result: Reconstruction) -> Chart:
 
 
 def death_residuals_chart(result: Reconstruction) -> Chart:
-    rows = result.tables["residuals"]
+    rows, title = result.tables["residuals"], result.inputs.observations.title
     rows = rows[rows["source"] != "census"]
     rows = rows.assign(age=middle_ages(rows), year=(rows["year_start"] + rows["year_end"]) / 2)
 
@@ -80,7 +73,7 @@ def death_residuals_chart(result: Reconstruction) -> Chart:
         _finish_residuals(axes, column.capitalize())
 
     panels = [
-        Panel(f"{SOURCE_NAMES[source]}, by {column}", partial(draw, part, column))
+        Panel(f"{title(source)}, by {column}", partial(draw, part, column))
         for source, part in rows.groupby("source", sort=False)
         for column in ("age", "year")
         if column == "year" or part["age"].nunique() > 1

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ._diagnostics import SOURCE_NAMES
-from ._observed import survey_names
 
 if TYPE_CHECKING:
     from ..reconstruction import Reconstruction
@@ -47,22 +45,19 @@ def data_used(result: Reconstruction) -> Rows:
         name = "Census, sexes together" if together else "Census"
         years = ", ".join(f"{year:.7g}" for year in np.unique(rows["year"]))
         yield name, years, _ages(rows), f"{len(rows):,}"
-    for source, rows in (
-        ("siblings", observed.siblings),
-        ("sibling_probabilities", observed.probabilities),
-        ("deaths", observed.deaths),
-    ):
-        if len(rows):
+    for source, rows in observed.by_source():
+        if source.name != "census":
             which = f"{rows['year_start'].min():.0f} to {rows['year_end'].max():.0f}"
             if "survey" in rows:
-                which = f"{', '.join(sorted(set(survey_names(rows))))} (covering {which})"
-            yield SOURCE_NAMES[source], which, _ages(rows), f"{len(rows):,}"
+                which = f"{', '.join(sorted(set(source.occasions(rows))))} (covering {which})"
+            yield source.title, which, _ages(rows), f"{len(rows):,}"
 
 
 def data_left_out(result: Reconstruction) -> Rows:
     """Source, which censuses or surveys, the reason, and the number of rows."""
-    for (source, reason), rows in result.inputs.observations.left_out.groupby(["source", "reason"]):
-        yield SOURCE_NAMES[source], ", ".join(rows["what"]), reason, f"{rows['rows'].sum():,}"
+    observed = result.inputs.observations
+    for (source, reason), rows in observed.left_out.groupby(["source", "reason"]):
+        yield observed.title(source), ", ".join(rows["what"]), reason, f"{rows['rows'].sum():,}"
 
 
 def files_read(result: Reconstruction) -> Rows:

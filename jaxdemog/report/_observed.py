@@ -43,12 +43,6 @@ def census_totals(inputs: Inputs) -> pd.DataFrame:
     return wide.melt(value_name="count", ignore_index=False).dropna().reset_index()
 
 
-def survey_names(rows: pd.DataFrame) -> pd.Series:
-    """Each row's survey; where the table names none, the year that its tips count back from."""
-    years = np.floor(rows["year_end"] + rows["tips_start"] - 0.05).astype(int).astype(str)
-    return rows["survey"].where(rows["survey"] != "", "survey of " + years)
-
-
 def survey_probabilities(inputs: Inputs, ages: range) -> pd.DataFrame:
     """Surveys' probabilities of dying at these ages: as published, or else from their counts."""
     published, counts = inputs.observations.probabilities, inputs.observations.siblings
@@ -57,7 +51,7 @@ def survey_probabilities(inputs: Inputs, ages: range) -> pd.DataFrame:
     ]
     published = published.assign(distant=published["tips_start"] >= DISTANT_TIPS)[_ESTIMATE]
     counts = counts.assign(
-        survey=survey_names(counts), distant=counts["tips_start"] >= DISTANT_TIPS
+        survey=inputs.observations.occasions("siblings"), distant=counts["tips_start"] >= DISTANT_TIPS
     )
     direct = _probabilities(counts, ["survey", "distant"], ages)
     return pd.concat([published, direct])

@@ -17,9 +17,8 @@ from jaxdemog.laplace import in_lockstep
 from jaxdemog.laplace.execution import _lockstep
 from jaxdemog.laplace.execution._compiled import Compiled
 from jaxdemog.laplace.problem._problem import Problem
-from jaxdemog.reconstruction._engine import JOINT
 from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.models import build_model, hyperparameters
+from jaxdemog.reconstruction.models import JOINT, build_model, hyperparameters
 from tests.batch.world import COUNTRIES, world
 from tests.countries import small_country
 

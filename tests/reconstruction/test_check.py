@@ -5,7 +5,7 @@ import pytest
 
 from jaxdemog import InputError
 from jaxdemog.reconstruction._check import check
-from jaxdemog.reconstruction._example import example_configuration
+from jaxdemog.reconstruction.example import example_configuration
 
 BATCH = Path(__file__).parents[2] / "configs" / "countries.toml"
 CONFIGS = sorted(set(BATCH.parent.glob("*.toml")) - {BATCH})

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from jaxdemog import InputError
 from jaxdemog.demography import SEXES, death_probability, thiele_mortality
-from jaxdemog.reconstruction._example import example_configuration, example_truth, write_example
+from jaxdemog.reconstruction.example import example_configuration, example_truth, write_example
 from jaxdemog.reconstruction.inputs import load_inputs
 
 

@@ -29,7 +29,7 @@ def observing():
     """A fit with other tables of observations."""
 
     def observe(fit, **tables):
-        observations = dataclasses.replace(fit.inputs.observations, **tables)
+        observations = fit.inputs.observations.with_rows(**tables)
         inputs = dataclasses.replace(fit.inputs, observations=observations)
         return dataclasses.replace(fit, inputs=inputs)
 

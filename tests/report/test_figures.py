@@ -109,9 +109,9 @@ def test_only_the_sources_present_are_in_the_key(small_fit, observing):
     assert {"Survey, recent years", "Registered deaths"} <= set(
         key(report.plot_adult_mortality(small_fit))
     )
-    seen = vars(small_fit.inputs.observations)
+    seen = small_fit.inputs.observations.rows
     alone = observing(
-        small_fit, **{k: seen[k][:0] for k in ("siblings", "probabilities", "deaths")}
+        small_fit, **{k: seen[k][:0] for k in ("siblings", "sibling_probabilities", "deaths")}
     )
     assert not any("Survey" in k or "Regi" in k for k in key(report.plot_adult_mortality(alone)))
 
@@ -123,7 +123,7 @@ def test_a_survey_estimate_needs_every_age(small_fit, observing):
         | {"year_start": 1993.0, "year_end": 2000.0, "period_start": 1.0, "period_end": 8.0}
     )
     none = small_fit.inputs.observations.probabilities[:0]
-    inputs = observing(small_fit, siblings=rows, probabilities=none).inputs
+    inputs = observing(small_fit, siblings=rows, sibling_probabilities=none).inputs
     (q,) = survey_probabilities(inputs, range(15, 50))["q"]
     assert q == pytest.approx(1 - np.exp(-15 * 0.002 - 20 * 0.01))
     assert survey_probabilities(inputs, range(15, 60)).empty

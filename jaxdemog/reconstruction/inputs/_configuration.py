@@ -11,18 +11,17 @@ import pandas as pd
 
 from ..._errors import InputError
 from ...tables import TableFile, read_toml
-from ._settings import ModelSettings, Settings, refuse_unknown_keys, validated
+from ..priors import MORTALITY_KEYS
+from ..sources import CENSUS, SOURCES
+from ..specification import ModelSettings, Settings, refuse_unknown_keys, validated
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-MORTALITY_KEYS = ("under5", "mortality", "thiele")
-_REQUIRED = ("census", "base_population", "fertility")
-_KEYS = {
-    "spline": (*_REQUIRED, *MORTALITY_KEYS, "srb", "siblings", "sibling_probabilities", "deaths"),
-    "wheldon": (*_REQUIRED, "survival", "srb", "migration"),
+_PRIORS = {
+    "spline": ("base_population", "fertility", *MORTALITY_KEYS, "srb"),
+    "wheldon": ("base_population", "fertility", "survival", "srb", "migration"),
 }
-OPTIONAL_KEYS = frozenset({"srb", "siblings", "sibling_probabilities", "deaths", "migration"})
-"""The tables that a fit can do without, as when a table of many countries lacks this one."""
+_OPTIONAL_PRIORS = ("srb", "migration")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +30,7 @@ class Configuration:
 
     Attributes:
         settings: Everything outside `[data]`.
-        sources: Each `[data]` table's files or DataFrames, ready for `read_table(key, source)`.
+        sources: Each `[data]` table's files or DataFrames, ready for `read_table`.
             A number given as `srb` is here as a table of one row.
         country: What picks rows from tables of many countries.
     """
@@ -39,6 +38,10 @@ class Configuration:
     settings: Settings
     sources: Mapping[str, tuple[TableFile | pd.DataFrame, ...]]
     country: str | None = None
+
+    def table_kind(self, key: str) -> str:
+        """The kind of table that `read_table` is to read for a `[data]` key."""
+        return SOURCES[key].table_kind(self.settings.model.kind) if key in SOURCES else key
 
 
 ConfigurationLike: TypeAlias = PathLike | Mapping[str, Any] | Configuration
@@ -68,16 +71,21 @@ def read_configuration(
         return _parse(content, Path(configuration).parent, data_folder)
 
 
+def is_optional(key: str) -> bool:
+    """Whether a fit can do without a table, as when a table of many countries lacks this one."""
+    return key in _OPTIONAL_PRIORS or (key in SOURCES and key != CENSUS.name)
+
+
 def check_keys(kind: str, keys: Collection[str]) -> None:
     """Raise unless `keys` are tables that make up a model of this kind."""
     for key in keys:
-        if key not in _KEYS[kind]:
+        if key not in _keys(kind):
             raise InputError(
                 f'{key} has no meaning when [model] has kind = "{kind}". '
-                f"Its tables are {', '.join(_KEYS[kind])}."
+                f"Its tables are {', '.join(_keys(kind))}."
             )
-    for key in _KEYS[kind]:
-        if key not in keys and key not in OPTIONAL_KEYS and key not in MORTALITY_KEYS:
+    for key in _keys(kind):
+        if key not in keys and not is_optional(key) and key not in MORTALITY_KEYS:
             raise InputError(f"The table {key} is needed.")
     given = [key for key in MORTALITY_KEYS if key in keys]
     if kind == "spline" and len(given) != 1:
@@ -87,6 +95,12 @@ def check_keys(kind: str, keys: Collection[str]) -> None:
         )
 
 
+def _keys(kind: str) -> tuple[str, ...]:
+    """The tables that a kind of model takes."""
+    census, *others = (name for name, source in SOURCES.items() if kind in source.models)
+    return census, *_PRIORS[kind], *others
+
+
 def _parse(content: Mapping[str, Any], home: Path, data_folder: PathLike | None) -> Configuration:
     refuse_unknown_keys(content, [*Settings.model_fields, "data"])
     settings = validated(Settings, {key: content[key] for key in content if key != "data"})
@@ -94,7 +108,7 @@ def _parse(content: Mapping[str, Any], home: Path, data_folder: PathLike | None)
         raise InputError("a [data] section is needed, to say where the tables are.")
     data = {key: value for key, value in content["data"].items() if value is not None}
     with _within("[data]"):
-        tables = dict.fromkeys(key for keys in _KEYS.values() for key in keys)
+        tables = dict.fromkeys(key for kind in _PRIORS for key in _keys(kind))
         refuse_unknown_keys(data, [*tables, "country", "folder"])
         country, folder = data.pop("country", None), data.pop("folder", ".")
         if country is not None and not (isinstance(country, str) and country.strip()):
@@ -105,7 +119,7 @@ def _parse(content: Mapping[str, Any], home: Path, data_folder: PathLike | None)
     if not folder.is_dir():
         raise InputError(f"there is no data folder {folder}. Name yours with --data.")
     sources = {}
-    for key in filter(data.__contains__, _KEYS[settings.model.kind]):
+    for key in filter(data.__contains__, _keys(settings.model.kind)):
         with _within(f"[data] {key}"):
             sources[key] = _sources(key, data[key], folder, settings.model)
     return Configuration(settings, sources, country)

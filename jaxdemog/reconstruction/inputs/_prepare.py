@@ -10,19 +10,17 @@ import pandas as pd
 from ..._errors import InputError
 from ...demography import SEXES
 from ...tables import Table, TableFile, UnknownCountry, read_table
+from ..priors import SplinePriors, WheldonPriors, spline_priors, wheldon_priors
+from ..sources import Observations, default_hump, observe
+from ..specification import FERTILE_AGES, Grid, Hump, ModelSettings, Settings, files, make_grid
 from ._configuration import (
-    OPTIONAL_KEYS,
     Configuration,
     ConfigurationLike,
     PathLike,
     check_keys,
+    is_optional,
     read_configuration,
 )
-from ._grid import FERTILE_AGES, Grid, make_grid
-from ._observations import Observations, default_hump, observe
-from ._priors import SplinePriors, WheldonPriors, spline_priors, wheldon_priors
-from ._rows import files
-from ._settings import Hump, ModelSettings, Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +58,10 @@ def load_inputs(configuration: ConfigurationLike, *, data_folder: PathLike | Non
     tables, absent = {}, []
     for key, source in configuration.sources.items():
         try:
-            tables[key] = read_table(key, source, country=configuration.country)
+            kind = configuration.table_kind(key)
+            tables[key] = read_table(kind, source, country=configuration.country)
         except UnknownCountry as error:
-            if key not in OPTIONAL_KEYS:
+            if not is_optional(key):
                 raise
             absent.append(f"The table {key} is not used. {error}")
     inputs = prepare(configuration.settings, tables)

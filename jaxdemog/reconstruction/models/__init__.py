@@ -1,23 +1,15 @@
-"""From checked inputs to a joint density for the engine. Everything here sees only arrays."""
+"""From checked inputs to a model that the engine fits."""
 
-from ..inputs import Inputs
-from ._base import AbstractModel, Estimates, describe
-from ._deaths import POOLED_TIPS
-from ._hyperparameters import Hyperparameter, hyperparameters
-from ._spline import SplineModel
-from ._wheldon import WheldonModel
+from ._fitting import Optimum, build_model, fit_model, hyperparameters, optimum_of
+from .staged import JOINT, AbstractModel, Estimates
 
 __all__ = [
-    "POOLED_TIPS",
+    "JOINT",
     "AbstractModel",
     "Estimates",
-    "Hyperparameter",
+    "Optimum",
     "build_model",
-    "describe",
+    "fit_model",
     "hyperparameters",
+    "optimum_of",
 ]
-
-
-def build_model(inputs: Inputs) -> AbstractModel:
-    """The model that the settings name. Countries of one size give models of the same shapes."""
-    return SplineModel(inputs) if inputs.settings.model.kind == "spline" else WheldonModel(inputs)

@@ -1,0 +1,121 @@
+"""A finished reconstruction."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Mapping
+from typing import Any, Self
+
+import pandas as pd
+
+from ..._errors import InputError, did_you_mean
+from ..._precision import in_float64
+from ...laplace import Fit, Status
+from ._expand import Within, expand
+from ._store import read_fit, write_fit
+from ._tabulate import tabulate_draws
+from ..inputs import Inputs
+from ..models import Optimum, build_model, fit_model
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Reconstruction:
+    """A country's fit, as labelled tables. docs/results.md describes them.
+
+    Attributes:
+        summary: The content of `summary.json`: the verdict, the hyperparameters and any warnings.
+        tables: By name, as the CSV files are.
+    """
+
+    summary: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+    inputs: Inputs
+    _optimum: Optimum
+
+    @property
+    def converged(self) -> bool:
+        return self.summary["converged"]
+
+    @property
+    def population(self) -> pd.DataFrame:
+        return self.tables["population"].copy()
+
+    @property
+    def mortality(self) -> pd.DataFrame:
+        return self.tables["mortality"].copy()
+
+    @property
+    def fertility(self) -> pd.DataFrame:
+        return self.tables["fertility"].copy()
+
+    @property
+    def migration(self) -> pd.DataFrame:
+        return self.tables["migration"].copy()
+
+    @property
+    def indicators(self) -> pd.DataFrame:
+        return self.tables["indicators"].copy()
+
+    def __repr__(self) -> str:
+        return f"<Reconstruction of {self.summary['name']!r}: {self.summary['status']}>"
+
+    def save(
+        self, folder: str | os.PathLike[str], *, extra_files: Mapping[str, str] | None = None
+    ) -> None:
+        """Write the fit, whole or not at all. It replaces an earlier fit, and no other file.
+
+        Args:
+            folder: Where to. It need not exist.
+            extra_files: The text of more files to write with it, by name.
+        """
+        write_fit(folder, self.summary, self.tables, self.inputs, self._optimum, extra_files or {})
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Self:
+        """Open a saved fit. It needs neither the input files nor any computation."""
+        return cls(*read_fit(folder))
+
+    def expand(self, rates: Within = "interpolated") -> dict[str, pd.DataFrame]:
+        """Project a fit in steps of 2 or 5 years again, at single ages and years.
+
+        Args:
+            rates: "constant" within groups and periods, or "interpolated" between their middles.
+
+        Returns:
+            The population, mortality, fertility, migration and indicators, with empty limits.
+        """
+        self._require_success("cannot be expanded")
+        return expand(self.inputs, self.tables, rates)
+
+    @in_float64
+    def draws(self, table: str, draws: int = 1000, *, seed: int = 0) -> pd.DataFrame:
+        """Joint draws of one table: its labels, with the columns `draw` and `value`.
+
+        The same seed gives the same draws of the latents, so tables can be combined draw by draw.
+        The first call factors the Hessian again, which after `load` needs a compilation.
+        """
+        known = [name for name in self.tables if name not in ("history", "holdout")]
+        if table not in known:
+            raise InputError(f"There are no draws of {table!r}.{did_you_mean(table, known)}")
+        if draws < 1:
+            raise InputError(f"The number of draws must be at least 1, not {draws}.")
+        model = build_model(self.inputs)
+        return tabulate_draws(self.inputs, model, self._fit, table, draws, seed)
+
+    def _require_success(self, otherwise: str) -> None:
+        if not Status(self.summary["status"]).succeeded:
+            raise InputError(f"A fit that failed {otherwise}. {self.summary['message']}")
+
+    @functools.cached_property
+    def _fit(self) -> Fit:
+        self._require_success("has no draws")
+        fit = fit_model(
+            self.inputs,
+            build_model(self.inputs),
+            latent_start=self._optimum.latent,
+            hyper_start=self._optimum.hyper,
+            method=self.summary["method"],
+            optimise=False,
+            uncertainty="conditional",
+        )
+        return fit.with_hyper_covariance(self._optimum.hyper_covariance)

@@ -1,0 +1,138 @@
+"""Counts of the population, in any age groups, by sex or not."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import InputError
+from ..specification import Grid, age_ends, files, in_age_order
+from ._left_out import outside_years
+from ._source import Selection, Source
+
+_SAME_CENSUS_YEARS = 0.25
+
+
+class Census(Source):
+    """Rows have a count above zero, a `sex` that may be "both", and their time as `position`.
+
+    `Grid.cells` gives the groups that a row covers. Every model needs a census.
+    """
+
+    name = "census"
+    title = "Census"
+    models = ("spline", "wheldon")
+    columns = ("year", "sex", "age_start", "age_end", "count", "position")
+    observed = "count"
+
+    def select(self, table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+        model, grid, left_out, _ = selection
+        drop = functools.partial(left_out.drop, self.name)
+        rows = _with_dates(table, model.census_dates)
+        position = grid.position(rows["year"], rows["dated"])
+        rows = rows.assign(position=position, what=self.occasions(rows), rows=1)
+        rows = drop(rows, ~rows["position"].between(0, grid.periods), outside_years(grid))
+        if len(grid.sexes) == 1:
+            rows = drop(rows, rows["sex"] != grid.sexes[0], "the model is of females alone")
+        if len(rows):
+            rows = _summed(rows, grid)
+            first, last = model.census_ages
+            beyond = age_ends(rows) > (np.inf if last == "open" else last + 1)
+            outside = (rows["age_start"] < first) | beyond
+            rows = drop(rows, outside, f"outside census_ages, {first} to {last}")
+            partial = (rows["age_start"] > grid.open_age) | (rows["age_end"] > grid.open_age)
+            rows = drop(rows, partial, f"only a part of the open group, {grid.open_age}+")
+            rows = drop(rows, rows["count"] == 0, "a count of zero has no logarithm")
+            rows = drop(rows, _repeated(rows), "the same census is also given under a better date")
+            rows = drop(rows, _also_by_sex(rows), "the same census is also given by sex")
+        if not len(rows):
+            entries = left_out.table().query("source == 'census'").groupby("reason")["what"]
+            causes = "; ".join(f"{', '.join(years)}: {reason}" for reason, years in entries)
+            raise InputError(f"{files(table)}: no census can be used ({causes}).")
+        return rows
+
+    def occasions(self, rows: pd.DataFrame) -> pd.Series:
+        return rows["year"].map(census_label)
+
+    def times(self, rows: pd.DataFrame) -> np.ndarray:
+        return (rows[~rows["held_out"]] if "held_out" in rows else rows)["position"].to_numpy()
+
+
+CENSUS = Census()
+
+
+def census_label(year: float) -> str:
+    """A census's name in messages: 1989 or 2001.658."""
+    return f"{year:.3f}".rstrip("0").rstrip(".")
+
+
+def _with_dates(rows: pd.DataFrame, dates: dict[int, float]) -> pd.DataFrame:
+    undated = rows["year"].where(~rows["dated"])
+    for year in sorted(set(dates) - set(undated)):
+        raise InputError(
+            f"census_dates names {year}, but {files(rows)} has no census given as that whole year."
+        )
+    given = undated.map(dates).astype(float)
+    return rows.assign(year=given.fillna(rows["year"]), dated=rows["dated"] | given.notna())
+
+
+def _summed(rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    """Sum adjacent rows within one age group, and those that reach into the open group."""
+    schedules = rows.groupby(["year", "dated", "sex"])
+    rows = pd.concat(
+        [
+            in_age_order(part, f"the census of {part['what'].iloc[0]}", gaps=True)
+            for _, part in schedules
+        ]
+    )
+    starts, ends = rows["age_start"].to_numpy(), age_ends(rows)
+    in_open_group = ends > grid.open_age
+    group = np.where(in_open_group, grid.groups - 1, starts // grid.step)
+    inside = in_open_group | (ends <= (group + 1) * grid.step)
+    keys = rows[["year", "dated", "sex"]].to_numpy()
+    continues = (
+        (keys[1:] == keys[:-1]).all(axis=1)
+        & (starts[1:] == ends[:-1])
+        & (group[1:] == group[:-1])
+        & inside[1:]
+        & inside[:-1]
+    )
+    firsts = np.flatnonzero(np.append(True, ~continues))
+    lasts = np.append(firsts[1:], len(rows)) - 1
+    return rows.iloc[firsts].assign(
+        age_end=rows["age_end"].to_numpy()[lasts],
+        count=np.add.reduceat(rows["count"].to_numpy(), firsts),
+        rows=lasts - firsts + 1,
+    )
+
+
+def _repeated(rows: pd.DataFrame) -> np.ndarray:
+    """Rows whose people are counted again under an exact date, or else an earlier one."""
+    repeated = np.zeros(len(rows), dtype=bool)
+    for (year, dated, sex), index in rows.groupby(["year", "dated", "sex"]).indices.items():
+        better = rows["dated"] & ((rows["year"] < year) | (not dated))
+        rivals = rows[_same_census(rows, year, dated) & better & (rows["sex"] == sex)]
+        repeated[index] = _overlap(rows.iloc[index], rivals)
+    return repeated
+
+
+def _also_by_sex(rows: pd.DataFrame) -> np.ndarray:
+    """Rows for both sexes at ages where the same census has rows for each."""
+    repeated = np.zeros(len(rows), dtype=bool)
+    for (year, dated, sex), index in rows.groupby(["year", "dated", "sex"]).indices.items():
+        if sex == "both":
+            rivals = rows[_same_census(rows, year, dated)]
+            female, male = (rivals[rivals["sex"] == one] for one in ("female", "male"))
+            repeated[index] = _overlap(rows.iloc[index], female) & _overlap(rows.iloc[index], male)
+    return repeated
+
+
+def _same_census(rows: pd.DataFrame, year: float, dated: bool) -> pd.Series:
+    near = (rows["year"] - year).abs() <= _SAME_CENSUS_YEARS
+    return near.where(rows["dated"] & dated, np.floor(rows["year"]) == np.floor(year))
+
+
+def _overlap(rows: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
+    """Whether each of `rows` shares an age with any of `others`."""
+    starts, ends = rows["age_start"].to_numpy()[:, None], age_ends(rows)[:, None]
+    return ((starts < age_ends(others)) & (ends > others["age_start"].to_numpy())).any(axis=1)

@@ -1,0 +1,77 @@
+"""What every source of observations provides."""
+
+import abc
+from collections.abc import Iterator, Mapping
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..specification import Grid, Hump, Hyperparameter, ModelSettings
+from ._left_out import LeftOut
+from .staged import AbstractDeathTerms, SplineContext
+
+
+class Selection(NamedTuple):
+    """What a source chooses its rows by.
+
+    Attributes:
+        used: The rows of the sources that come before it in `SOURCES`, by name.
+    """
+
+    model: ModelSettings
+    grid: Grid
+    left_out: LeftOut
+    used: Mapping[str, pd.DataFrame]
+
+
+class Source(abc.ABC):
+    """A kind of observation. Its rows are stored with a fit, under its name.
+
+    Attributes:
+        name: Its key under `[data]`.
+        title: Its name in the report.
+        models: The kinds of model that can use it.
+        columns: Those of the rows that it uses. Times are in steps after N(0).
+        observed: The column that `residuals.csv` compares with the fit.
+        hump: The freedom of the spline model's mortality hump that its adult rows identify.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    models: ClassVar[tuple[str, ...]]
+    columns: ClassVar[tuple[str, ...]]
+    observed: ClassVar[str]
+    hump: ClassVar[Hump] = "prior"
+
+    def table_kind(self, model: str) -> str:
+        """What `read_table` is to read for this kind of model."""
+        return self.name
+
+    @abc.abstractmethod
+    def select(self, table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+        """The rows to use, with at least `columns`. Others go through `selection.left_out`."""
+
+    def occasions(self, rows: pd.DataFrame) -> pd.Series:
+        """The census or survey that each row belongs to, in words."""
+        return pd.Series(self.title.lower(), rows.index)
+
+    def times(self, rows: pd.DataFrame) -> np.ndarray:
+        """The moments at which the rows' periods start and end."""
+        return rows[["period_start", "period_end"]].to_numpy().ravel()
+
+    def residual_labels(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows under the column names of `residuals.csv`."""
+        return rows.rename(columns={self.observed: "observed"})
+
+    def warnings(self, rows: pd.DataFrame, prior_mortality: np.ndarray) -> Iterator[str]:
+        """Signs of wrong units, given the prior's death rates by period, sex and single age."""
+        return iter(())
+
+    def spline_hyperparameters(self, rows: pd.DataFrame) -> list[Hyperparameter]:
+        """Those that its terms in the spline model read."""
+        return []
+
+    def spline_terms(self, rows: pd.DataFrame, context: SplineContext) -> AbstractDeathTerms | None:
+        """Its observations of the spline model's death rates, if it has any."""
+        return None

@@ -1,0 +1,57 @@
+"""What the sources of deaths share: rows that cover some ages over a window of time."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...demography import SEXES
+from ..specification import age_ends
+from ._left_out import outside_years
+from ._source import Selection
+from .staged import TIPS
+
+CELL = ("sex", "age_start", "age_end", "year_start", "year_end")
+WINDOW = ("period_start", "period_end")
+
+# Beyond this factor, data and priors are too far apart for error in the priors to be likely.
+_FAR_DEATHS = 10
+
+
+def within_the_model(
+    name: str, rows: pd.DataFrame, selection: Selection, *, needs_every_age: bool = False
+) -> pd.DataFrame:
+    """Rows that have a column `what`, placed in time, without those that the model cannot see.
+
+    `age_end` becomes at most the model's oldest age plus 1. A rate can be compared over the ages
+    that the model has, but a probability `needs_every_age`.
+    """
+    grid, drop = selection.grid, functools.partial(selection.left_out.drop, name)
+    windowed = rows.get("windowed", True)
+    rows = rows.assign(
+        period_start=grid.position(rows["year_start"], windowed),
+        period_end=grid.position(rows["year_end"], windowed),
+        rows=1,
+    )
+    rows = drop(rows, rows["sex"] == "both", "deaths are used only by sex")
+    if "tips_end" in rows:
+        rows = drop(rows, ~(rows["tips_end"] <= TIPS), f"tips above {TIPS - 1} are not used")
+    outside = (rows["period_start"] < 0) | (rows["period_end"] > grid.periods)
+    rows = drop(rows, outside, outside_years(grid))
+    too_old = (age_ends(rows) - 1 if needs_every_age else rows["age_start"]) > grid.oldest_age
+    rows = drop(rows, too_old, f"beyond the model's oldest age, {grid.oldest_age}")
+    return rows.assign(age_end=np.minimum(age_ends(rows), grid.oldest_age + 1))
+
+
+def far_from_prior(name: str, rows: pd.DataFrame, prior_mortality: np.ndarray) -> Iterator[str]:
+    """A warning if deaths and person-years are far from the prior's rates."""
+    period = ((rows["period_start"] + rows["period_end"]) // 2).astype(int)
+    age = ((rows["age_start"] + rows["age_end"]) // 2).astype(int)
+    expected = prior_mortality[period, rows["sex"].map(SEXES.index), age] @ rows["person_years"]
+    ratio = rows["deaths"].sum() / expected
+    if not 1 / _FAR_DEATHS < ratio < _FAR_DEATHS:
+        yield (
+            f"The table {name} has {ratio:,.4g} times as many deaths as the prior rates "
+            "give. Check the units of its deaths and person-years."
+        )

@@ -1,0 +1,32 @@
+"""What a model is asked to be: its settings, its grid of ages and years, and rows placed on it."""
+
+from ._grid import FERTILE_AGES, Grid, make_grid
+from ._hyperparameter import VAGUE, Hyperparameter, as_configured, each_sex
+from ._interpolation import interpolate, over_years
+from ._rows import age_ends, files, in_age_order, of_sex, place, refuse, span
+from ._settings import Hump, HyperPrior, ModelSettings, Settings, refuse_unknown_keys, validated
+
+__all__ = [
+    "FERTILE_AGES",
+    "VAGUE",
+    "Grid",
+    "Hump",
+    "HyperPrior",
+    "Hyperparameter",
+    "ModelSettings",
+    "Settings",
+    "age_ends",
+    "as_configured",
+    "each_sex",
+    "files",
+    "in_age_order",
+    "interpolate",
+    "make_grid",
+    "of_sex",
+    "over_years",
+    "place",
+    "refuse",
+    "refuse_unknown_keys",
+    "span",
+    "validated",
+]
