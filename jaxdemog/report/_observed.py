@@ -51,7 +51,8 @@ def survey_probabilities(inputs: Inputs, ages: range) -> pd.DataFrame:
     ]
     published = published.assign(distant=published["tips_start"] >= DISTANT_TIPS)[_ESTIMATE]
     counts = counts.assign(
-        survey=inputs.observations.occasions("siblings"), distant=counts["tips_start"] >= DISTANT_TIPS
+        survey=inputs.observations.occasions("siblings"),
+        distant=counts["tips_start"] >= DISTANT_TIPS,
     )
     direct = _probabilities(counts, ["survey", "distant"], ages)
     return pd.concat([published, direct])

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from ....demography import SEXES, THIELE_PARAMETERS, thiele_mortality
 from ...._arrays import AnyArray
+from ....demography import SEXES, THIELE_PARAMETERS, thiele_mortality
 from ....laplace import InputObservations
 from ...specification import Grid
 from ._likelihood import AbstractCounts, AbstractLogNormal, Hyper, by_sex
@@ -80,7 +80,7 @@ class DeathRows(AbstractCounts):
     cells: Cells
 
     def predict(self, values: Array) -> Array:
-        return self.log_exposure + self.cells.log_rate(values)
+        return self.cells.log_rate(values) + self.log_exposure
 
 
 class ProbabilityRows(AbstractLogNormal):

@@ -40,7 +40,7 @@ class AbstractLogNormal(AbstractObserved):
         return self.weight * (misfit - self.log_precision + math.log(2 * math.pi)) / 2
 
     def information(self, prediction: Array) -> Array:
-        return self.weight * jnp.exp(self.log_precision)
+        return jnp.exp(self.log_precision) * self.weight
 
     def residual(self, prediction: Array) -> Array:
         return (self.log_observed - prediction) * jnp.exp(self.log_precision / 2)
@@ -56,7 +56,7 @@ class AbstractCounts(AbstractObserved):
         return -self.weight * negative_binomial_log_density(self.count, prediction, self.log_size)
 
     def information(self, prediction: Array) -> Array:
-        return self.weight / (jnp.exp(-prediction) + jnp.exp(-self.log_size))
+        return jnp.divide(self.weight, jnp.exp(-prediction) + jnp.exp(-self.log_size))
 
     def residual(self, prediction: Array) -> Array:
         mean = jnp.exp(prediction)
