@@ -62,6 +62,7 @@ class Check:
             "Used": _aligned(self.used),
             "Left out": _aligned(_by_reason(self.left_out)) or ["Nothing."],
             "Censuses": [*_aligned(censuses, formats), key],
+            "Sources": list(self.inputs.settings.citations),
             "Warnings": list(self.warnings) or ["None."],
         }
         lines = [_headline(self.inputs)]

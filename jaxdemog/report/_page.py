@@ -70,6 +70,7 @@ def render_report(result: Reconstruction) -> str:
         headline_table=table,
         used=_listings.data_used(result),
         left_out=list(_listings.data_left_out(result)),
+        citations=result.inputs.settings.citations,
         files=_listings.files_read(result),
         hyperparameters=_listings.hyperparameters(result),
         number=_listings.number,

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ..._errors import InputError
-from ...tables import TableFile, read_toml
+from ...tables import Kind, TableFile, read_toml
 from ..priors import MORTALITY_KEYS
 from ..sources import CENSUS, SOURCES
 from ..specification import ModelSettings, Settings, refuse_unknown_keys, validated
@@ -39,7 +39,7 @@ class Configuration:
     sources: Mapping[str, tuple[TableFile | pd.DataFrame, ...]]
     country: str | None = None
 
-    def table_kind(self, key: str) -> str:
+    def table_kind(self, key: str) -> str | Kind:
         """The kind of table that `read_table` is to read for a `[data]` key."""
         return SOURCES[key].table_kind(self.settings.model.kind) if key in SOURCES else key
 

@@ -75,7 +75,7 @@ def prepare(settings: Settings, tables: Mapping[str, Table]) -> Inputs:
         InputError: If the tables cannot serve the model, as with a gap in the prior rates or no
             census within the years.
     """
-    model, notes = settings.model, list[str]()
+    model, notes = settings.model, list(settings.notes)
     rows = {key: table.rows for key, table in tables.items() if len(table.rows)}
     check_keys(model.kind, rows)
     is_spline = model.kind == "spline"

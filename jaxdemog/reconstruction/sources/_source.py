@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...tables import Kind
 from ..specification import Grid, Hump, Hyperparameter, ModelSettings
 from ._left_out import LeftOut
 from .staged import AbstractDeathTerms, SplineContext
@@ -44,7 +45,7 @@ class Source(abc.ABC):
     observed: ClassVar[str]
     hump: ClassVar[Hump] = "prior"
 
-    def table_kind(self, model: str) -> str:
+    def table_kind(self, model: str) -> str | Kind:
         """What `read_table` is to read for this kind of model."""
         return self.name
 

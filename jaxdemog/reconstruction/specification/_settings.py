@@ -128,9 +128,16 @@ class HyperparameterSettings(_Section):
 
 
 class Settings(_Section):
-    """A reconstruction's settings. An empty `name` becomes the country's in `prepare`."""
+    """A reconstruction's settings. An empty `name` becomes the country's in `prepare`.
+
+    Attributes:
+        notes: Sentences on the data, to show before those on how the priors were made.
+        citations: Who published the data.
+    """
 
     name: str = ""
+    notes: tuple[str, ...] = ()
+    citations: tuple[str, ...] = ()
     model: ModelSettings = Field(default_factory=ModelSettings)
     fit: FitSettings = Field(default_factory=FitSettings)
     hyperparameters: HyperparameterSettings = Field(default_factory=HyperparameterSettings)
