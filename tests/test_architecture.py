@@ -13,7 +13,12 @@ import jaxdemog as jd
 ROOT = Path(jd.__file__).parent
 FOLDERS = sorted(path.parent for path in ROOT.rglob("__init__.py"))
 FLOORS = {
-    **{"cli": 5, "batch": 4, "report": 3, "downloads": 3, "reconstruction": 2, "smoothing": 2},
+    "cli": 5,
+    "batch": 4,
+    "report": 3,
+    "downloads": 3,
+    "reconstruction": 2,
+    "smoothing": 2,
     **dict.fromkeys(["laplace", "splines", "demography", "tables"], 1),
 }
 

@@ -7,4 +7,14 @@ from ._store import RESULT_FILES, write_table
 from ._summary import summarise
 from ._tabulate import tabulate
 
-__all__ = ["RESULT_FILES", "Reconstruction", "hold_out_last", "implausible", "predictions", "scores", "summarise", "tabulate", "write_table"]
+__all__ = [
+    "RESULT_FILES",
+    "Reconstruction",
+    "hold_out_last",
+    "implausible",
+    "predictions",
+    "scores",
+    "summarise",
+    "tabulate",
+    "write_table",
+]

@@ -16,9 +16,9 @@ from ...demography import (
     thiele_mortality,
     total_fertility,
 )
-from ._labels import age_labels, cross
 from ..inputs import Inputs
 from ..specification import interpolate
+from ._labels import age_labels, cross
 
 Within = Literal["constant", "interpolated"]
 

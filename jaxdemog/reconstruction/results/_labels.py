@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...demography import THIELE_PARAMETERS
 from ..inputs import Grid, Inputs
-from ..sources.staged import POOLED_TIPS, TIPS
 from ..models import AbstractModel
+from ..sources.staged import POOLED_TIPS, TIPS
 
 Scale = Literal["linear", "log", "logit"]
 

@@ -11,11 +11,11 @@ import pandas as pd
 from ..._errors import InputError, did_you_mean
 from ..._precision import in_float64
 from ...laplace import Fit, Status
+from ..inputs import Inputs
+from ..models import Optimum, build_model, fit_model
 from ._expand import Within, expand
 from ._store import read_fit, write_fit
 from ._tabulate import tabulate_draws
-from ..inputs import Inputs
-from ..models import Optimum, build_model, fit_model
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

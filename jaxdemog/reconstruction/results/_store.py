@@ -18,11 +18,11 @@ import pandas as pd
 from ..._errors import InputError
 from ...laplace import StagedLatent
 from ...tables import Table, publish, read_csv_written, write_csv
+from ..inputs import Grid, Inputs, Settings
 from ..models import Optimum
 from ..priors import SplinePriors, WheldonPriors
 from ..sources import Observations
 from ._summary import FORMAT_VERSION
-from ..inputs import Grid, Inputs, Settings
 
 Tables = Mapping[str, pd.DataFrame]
 

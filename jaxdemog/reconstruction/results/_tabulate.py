@@ -12,9 +12,9 @@ import pandas as pd
 from ..._arrays import PyTree
 from ..._program import Program
 from ...laplace import Fit
-from ._labels import Part, Scale, parts
 from ..inputs import Inputs
 from ..models import AbstractModel, Estimates
+from ._labels import Part, Scale, parts
 
 
 def tabulate(inputs: Inputs, model: AbstractModel, fit: Fit) -> dict[str, pd.DataFrame]:

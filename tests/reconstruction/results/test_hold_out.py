@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import jaxdemog as jd
-from jaxdemog.reconstruction.results._hold_out import _counts, hold_out_last, predictions
 from jaxdemog.reconstruction.inputs import load_inputs
+from jaxdemog.reconstruction.results._hold_out import _counts, hold_out_last, predictions
 from tests.countries import small_country, wheldon_country
 
 
