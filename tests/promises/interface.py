@@ -119,6 +119,7 @@ def _settings():
     from jaxdemog.tables import TableFile
 
     sections = {name: field.annotation for name, field in Settings.model_fields.items()}
+    sections = {name: kind for name, kind in sections.items() if hasattr(kind, "model_fields")}
     found = {}
     for section, model in (sections | {"name": Settings, "hint": TableFile}).items():
         for name, field in model.model_fields.items():

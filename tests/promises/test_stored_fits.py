@@ -3,6 +3,7 @@
 `store.py` made those that are named after a commit.
 """
 
+import dataclasses
 import io
 import json
 import shutil
@@ -44,7 +45,10 @@ def test_an_earlier_fit_opens_whole(case, tmp_path):
     assert row["lower"] < draws.query(total)["value"].median() < row["upper"]
 
     # The stored mode is still the mode of the stored inputs.
-    again = jd.reconstruct(fit.inputs, start=fit, optimise=False, uncertainty="none")
+    method = fit.inputs.settings.fit.model_copy(update={"method": summary["method"]})
+    settings = fit.inputs.settings.model_copy(update={"fit": method})
+    inputs = dataclasses.replace(fit.inputs, settings=settings)
+    again = jd.reconstruct(inputs, start=fit, optimise=False, uncertainty="none")
     assert again.summary["objective"] == pytest.approx(summary["objective"], abs=1e-6)
 
     fit.save(tmp_path / "saved again")
@@ -74,9 +78,8 @@ def test_an_earlier_fit_expands_as_it_did(tmp_path):
 def test_an_earlier_batch_keeps_its_countries_when_another_is_added(tmp_path):
     unpacked("of a batch", tmp_path)
     before = pd.read_csv(tmp_path / "out" / "summary.csv", index_col="country")["objective"]
-    summary = jd.reconstruct_many(
-        tmp_path / "world.toml", tmp_path / "out", countries=["Nowhere"], workers=1
-    ).set_index("country")
+    jd.reconstruct_many(tmp_path / "world.toml", tmp_path / "out", countries=["Nowhere"], workers=1)
+    summary = pd.read_csv(tmp_path / "out" / "summary.csv", index_col="country")
     assert summary["objective"][before.index].tolist() == pytest.approx(before.tolist())
     assert set(pd.read_csv(tmp_path / "out" / "indicators.csv")["country"]) == set(before.index)
     assert "Borea" in (tmp_path / "out" / "index.html").read_text(encoding="utf-8")

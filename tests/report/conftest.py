@@ -28,8 +28,10 @@ def altered():
 def observing():
     """A fit with other tables of observations."""
 
-    def observe(fit, **tables):
+    def observe(fit, left_out=None, **tables):
         observations = fit.inputs.observations.with_rows(**tables)
+        if left_out is not None:
+            observations = dataclasses.replace(observations, left_out=left_out)
         inputs = dataclasses.replace(fit.inputs, observations=observations)
         return dataclasses.replace(fit, inputs=inputs)
 
