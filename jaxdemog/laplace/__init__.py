@@ -17,6 +17,7 @@ from .hessian.staged import (
     StagedModel,
     StateObservations,
 )
+from .linearised import ErrorPart, LatentPart, LinearisedFit, LinearisedLaplace
 from .objective import Minimum as Minimum
 from .objective import newton as newton
 from .search import Step
@@ -26,11 +27,15 @@ __all__ = [
     "AbstractRows",
     "ConsistencyCheck",
     "Derived",
+    "ErrorPart",
     "Fit",
     "FitError",
     "ImportanceCheck",
     "InputObservations",
     "Laplace",
+    "LatentPart",
+    "LinearisedFit",
+    "LinearisedLaplace",
     "Profile",
     "Rate",
     "Recursion",

@@ -2,6 +2,6 @@
 
 from ._compiled import Compiled
 from ._control_flow import select, while_loop
-from ._lockstep import in_lockstep
+from ._lockstep import in_lockstep, is_in_lockstep, run_in_lockstep
 
-__all__ = ["Compiled", "in_lockstep", "select", "while_loop"]
+__all__ = ["Compiled", "in_lockstep", "is_in_lockstep", "run_in_lockstep", "select", "while_loop"]

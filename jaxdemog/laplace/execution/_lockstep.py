@@ -83,7 +83,7 @@ def is_in_lockstep() -> bool:
     return _calls.get(None) is not None
 
 
-def run_in_lockstep(method: Callable[..., Any], problem: Problem, *arguments: Any) -> Any:
+def run_in_lockstep(method: Callable[..., Any], problem: PyTree, *arguments: Any) -> Any:
     """`method(problem, *arguments)`, once the other fits are ready too."""
     leaves, structure = jax.tree.flatten(arguments)
     arrays = [leaf if eqx.is_array(leaf) else np.asarray(leaf) for leaf in leaves]

@@ -1,0 +1,177 @@
+"""Iterated linearisation: theta for the linearised model, then a step of u, until both rest.
+
+It is a search for a fixed point, where the other searches minimise one objective. It has converged
+when, for the linearisation at u itself, both the step of theta and that of u are negligible. Each
+is measured as a squared length in standard errors, and so has no units.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .._status import Status
+from ..search import Step
+from ._marginal import Marginal, Point, Structure, cholesky
+from ._predictor import Linearisation
+
+_TOLERANCE = 1e-8
+# Theta is found only this much more closely than u last moved, as u will move it again.
+_CLOSER_THAN_U = 1e-4
+_LOOSEST = 0.1
+# Within a standard error of the optimum, secant updates are better than the information.
+_NEAR = 1.0
+_LONGEST_STEP = 1.5  # In a log standard deviation.
+_STEPS_IN_A_ROUND = 30
+_HALVINGS = 12
+_SUFFICIENT_FALL = 0.1
+_ROUNDING = 1e-9  # Of an objective, relative to the number of rows.
+
+
+class Outcome(NamedTuple):
+    """`point` is None if there is no linearised model to end at."""
+
+    status: Status
+    marginal: Marginal | None
+    point: Point | None
+    history: tuple[Step, ...]
+
+
+class Iteration:
+    def __init__(
+        self,
+        structure: Structure,
+        linearise: Callable[[np.ndarray], Linearisation],
+        on_step: Callable[[Step], None],
+    ) -> None:
+        self.structure, self.linearise, self.on_step = structure, linearise, on_step
+        self.history: list[Step] = []
+        self.evaluations = 0
+        self._curvature: np.ndarray | None = None
+        self._rounding = _ROUNDING * structure.seen.sum()
+
+    def run(self, u: np.ndarray, theta: np.ndarray, *, optimise: bool, max_steps: int) -> Outcome:
+        at, distance = self.linearise(u), np.inf
+        while True:
+            marginal = Marginal(self.structure, at) if at.is_finite else None
+            point = self._evaluate(marginal, theta) if marginal else None
+            if marginal is None or point is None:
+                return self._fail(Status.NOT_FINITE)
+            self._record(point)
+            at_rest = not optimise or self._newton_step(marginal, point)[1] < _TOLERANCE
+            out_of_steps = len(self.history) > max_steps
+            if not (at_rest or out_of_steps):
+                tolerance = np.clip(_CLOSER_THAN_U * distance, _TOLERANCE / 100, _LOOSEST)
+                point = self._search(marginal, point, tolerance)
+
+            factor = cholesky(self.structure.error_covariance(point.theta))
+            if factor is None:
+                return self._fail(Status.NOT_FINITE)
+            joint = _Joint(self.structure, factor, self.structure.latent_sds(point.theta))
+            step = marginal.mode(point) - at.u
+            distance = joint.squared_length(at, step)
+            status = None
+            if at_rest and distance < _TOLERANCE:
+                status = Status.CONVERGED if optimise else Status.NOT_OPTIMISED
+            elif out_of_steps:
+                status = Status.MAX_STEPS
+            elif distance < _TOLERANCE and np.array_equal(point.theta, theta):
+                status = Status.STALLED
+            if status is not None:
+                return Outcome(status, marginal, point, tuple(self.history))
+            theta, moved = point.theta, self._move(joint, at, step, distance)
+            if moved is None:
+                return self._fail(Status.INNER_NOT_CONVERGED)
+            at = moved
+
+    def _evaluate(self, marginal: Marginal, theta: np.ndarray) -> Point | None:
+        self.evaluations += 1
+        return marginal.evaluate(theta)
+
+    def _newton_step(self, marginal: Marginal, point: Point) -> tuple[np.ndarray, float]:
+        """The step of the free parts, and its squared length in standard errors."""
+        gradient = point.gradient[self.structure.free]
+        curvature = marginal.information(point) if self._curvature is None else self._curvature
+        step = -np.linalg.lstsq(curvature, gradient)[0]
+        decrement = float(-gradient @ step)
+        self._curvature = curvature if decrement < _NEAR else None
+        return step, decrement
+
+    def _search(self, marginal: Marginal, point: Point, tolerance: float) -> Point:
+        """At least one step, unless none lowers the objective."""
+        free = self.structure.free
+        for number in range(_STEPS_IN_A_ROUND):
+            step, decrement = self._newton_step(marginal, point)
+            if number and decrement < tolerance:
+                break
+            step *= min(1, _LONGEST_STEP / np.abs(step).max())
+            trial = self._backtrack(marginal, point, step)
+            if trial is None:
+                self._curvature = None
+                break
+            self._update((trial.theta - point.theta)[free], (trial.gradient - point.gradient)[free])
+            point = trial
+        return point
+
+    def _backtrack(self, marginal: Marginal, point: Point, step: np.ndarray) -> Point | None:
+        free = self.structure.free
+        for length in 0.5 ** np.arange(_HALVINGS):
+            theta = point.theta.copy()
+            theta[free] += length * step
+            trial = self._evaluate(marginal, theta)
+            fall = -_SUFFICIENT_FALL * length * (point.gradient[free] @ step)
+            if trial is not None and trial.objective <= point.objective - fall + self._rounding:
+                return trial
+        return None
+
+    def _update(self, step: np.ndarray, change: np.ndarray) -> None:
+        """BFGS, with Powell's damping where the objective does not curve upwards."""
+        if self._curvature is None:
+            return
+        expected = self._curvature @ step
+        predicted, seen = step @ expected, step @ change
+        if seen < 0.2 * predicted:
+            change = expected + 0.8 * predicted / (predicted - seen) * (change - expected)
+        gained, lost = np.outer(change, change) / (step @ change), np.outer(expected, expected)
+        self._curvature = self._curvature + gained - lost / predicted
+
+    def _move(
+        self, joint: "_Joint", at: Linearisation, step: np.ndarray, distance: float
+    ) -> Linearisation | None:
+        """A line search on the joint density, whose slope along the step is -`distance`."""
+        before = joint.value(at)
+        for length in 0.5 ** np.arange(_HALVINGS):
+            trial = self.linearise(at.u + length * step)
+            fall = _SUFFICIENT_FALL * length * distance
+            if trial.is_finite and joint.value(trial) <= before - fall + self._rounding:
+                return trial
+        return None
+
+    def _record(self, point: Point) -> None:
+        steepest = float(np.abs(point.gradient[self.structure.free]).max(initial=0))
+        self.history.append(Step(len(self.history), self.evaluations, point.objective, steepest))
+        self.on_step(self.history[-1])
+
+    def _fail(self, status: Status) -> Outcome:
+        self.history.append(Step(len(self.history), self.evaluations, np.nan, np.nan))
+        return Outcome(status, None, None, tuple(self.history))
+
+
+class _Joint(NamedTuple):
+    """Minus the log joint density at one theta, as a function of u and up to a constant."""
+
+    structure: Structure
+    error_factor: np.ndarray
+    sds: np.ndarray
+
+    def value(self, at: Linearisation) -> float:
+        return self._squares(self.structure.observed[self.structure.seen] - at.values, at.u) / 2
+
+    def squared_length(self, at: Linearisation, step: np.ndarray) -> float:
+        return self._squares(at.jacobian @ step, step)
+
+    def _squares(self, errors: np.ndarray, u: np.ndarray) -> float:
+        whitened = solve_triangular(self.error_factor, errors, lower=True, check_finite=False)
+        with np.errstate(over="ignore"):
+            return float(whitened @ whitened + ((u / self.sds) ** 2).sum())

@@ -1,0 +1,146 @@
+"""`LinearisedLaplace`, and the checks of what it is given."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import get_args
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._arrays import PyTree
+from ..._errors import InputError, did_you_mean
+from ..._precision import require_float64
+from .._fit import FitError, Uncertainty
+from ..hessian import one_blas_thread
+from ..problem import Layout
+from ..search import Step
+from ._iteration import Iteration
+from ._marginal import Structure, cholesky
+from ._parts import Block, ErrorPart, LatentPart, check_prior
+from ._predictor import Predictor, RowFunction, count_rows
+from ._result import Binding, LinearisedFit, conclude
+
+
+class LinearisedLaplace:
+    """A model in which each row observes a predictor h(u) of normal latents, with normal errors.
+
+    It is fitted by linearising h, estimating the parts' standard deviations in that linear model,
+    and moving u to its mode, until both rest. This is the Laplace approximation of the linearised
+    model, as in inlabru. It is exact where h is linear, and it cannot collapse. Time grows as the
+    cube of the number of rows and memory as its square, so it suits up to a few thousand.
+
+    Args:
+        predictor: A JAX function of (latent, row, data) that gives the number h for one row.
+            `latent` is a dict with an array for each part.
+        latents: The latent parts, by name.
+    """
+
+    def __init__(self, predictor: RowFunction, latents: Mapping[str, LatentPart]) -> None:
+        if not latents:
+            raise InputError("A linearised model needs at least one latent part.")
+        for name, part in latents.items():
+            check_prior(name, part)
+        self._predictor = predictor
+        self._latents = dict(sorted(latents.items()))  # As JAX orders a dict's leaves.
+
+    def fit(
+        self,
+        observed: ArrayLike,
+        rows: PyTree,
+        data: PyTree = None,
+        *,
+        errors: Mapping[str, ErrorPart] | None = None,
+        variance: ArrayLike = 0.0,
+        hyper_start: Mapping[str, float] | None = None,
+        latent_start: Mapping[str, ArrayLike] | None = None,
+        optimise: bool = True,
+        uncertainty: Uncertainty = "full",
+        max_steps: int = 200,
+        on_step: Callable[[Step], None] | None = None,
+        throw: bool = True,
+    ) -> LinearisedFit:
+        """Estimate the standard deviations, and find the mode of the latents.
+
+        Args:
+            observed: A number for each row, or NaN for a row that is only to be predicted.
+            rows: A pytree of arrays with a leading axis of rows. The predictor gets one slice.
+            data: A pytree that the predictor gets whole.
+            errors: The error parts, by name.
+            variance: A known variance of each row's error, beside those parts.
+            hyper_start: Start values of any `log_sd_NAME`, in place of the log of the part's `sd`.
+            latent_start: Start values of any latent parts, in place of zeros.
+            optimise: If false, hold the standard deviations at their start values.
+            uncertainty: "conditional" treats them as known; "none" gives no standard errors.
+            max_steps: The most linearisations after the first.
+            on_step: Called after each linearisation.
+            throw: Whether a fit that fails raises `FitError`, or is returned.
+        """
+        require_float64()
+        if uncertainty not in get_args(Uncertainty):
+            raise InputError(f"uncertainty is one of {get_args(Uncertainty)}, not {uncertainty!r}.")
+        rows, errors = jax.tree.map(np.asarray, rows), dict(errors or {})
+        structure = self._structure(observed, count_rows(rows), errors, variance)
+        zeros = {name: np.zeros(part.shape) for name, part in self._latents.items()}
+        predictor = Predictor(self._predictor, data, Layout.of(zeros))
+        binding = Binding(predictor, rows, (*self._latents, *errors))
+        latent = _started("latent_start", zeros, latent_start)
+        hyper = _started("hyper_start", binding.hyper(structure.centre), hyper_start)
+        u, theta = np.asarray(predictor.layout.flatten(latent)), np.array([*hyper.values()])
+
+        seen = jax.tree.map(lambda leaf: leaf[structure.seen], rows)
+        linearise = functools.partial(predictor.linearise, rows=seen)
+        with one_blas_thread():
+            if cholesky(structure.error_covariance(theta)) is None:
+                raise InputError(
+                    "The covariance of the errors is not positive definite. Give every row a "
+                    "variance, or an error part of its own."
+                )
+            iteration = Iteration(structure, linearise, on_step or (lambda _: None))
+            outcome = iteration.run(u, theta, optimise=optimise, max_steps=max_steps)
+            fit = conclude(binding, outcome, uncertainty)
+        if throw and not fit.status.succeeded:
+            raise FitError(fit)
+        return fit
+
+    def _structure(
+        self, observed: ArrayLike, count: int, errors: dict[str, ErrorPart], variance: ArrayLike
+    ) -> Structure:
+        observed, variance = np.asarray(observed, np.float64), np.asarray(variance, np.float64)
+        if observed.shape != (count,) or variance.shape not in ((), (count,)):
+            raise InputError(
+                f"There are {count} rows, but observed has the shape {observed.shape} and "
+                f"variance {variance.shape}."
+            )
+        if np.isinf(observed).any() or np.isnan(observed).all():
+            raise InputError("observed needs at least one number, and none that is infinite.")
+        if not (np.isfinite(variance) & (variance >= 0)).all():
+            raise InputError("variance must be finite, and at least 0.")
+        for name, part in errors.items():
+            check_prior(name, part)
+            if name in self._latents:
+                raise InputError(f"{name!r} names both a latent part and an error part.")
+        parts: list[LatentPart | ErrorPart] = [*self._latents.values(), *errors.values()]
+        return Structure(
+            observed=observed,
+            variance=np.broadcast_to(variance, count),
+            sizes=tuple(int(np.prod(part.shape)) for part in self._latents.values()),
+            errors=tuple(Block.of(name, part, count) for name, part in errors.items()),
+            centre=np.log([part.sd for part in parts]),
+            spread=np.array([part.spread for part in parts], dtype=np.float64),
+        )
+
+
+def _started(
+    argument: str, defaults: Mapping[str, np.ndarray], given: Mapping[str, ArrayLike] | None
+) -> dict[str, np.ndarray]:
+    values = dict(defaults)
+    for name, value in (given or {}).items():
+        if name not in defaults:
+            raise InputError(f"{argument} has no place for {name!r}.{did_you_mean(name, defaults)}")
+        values[name] = np.asarray(value, dtype=np.float64)
+        if values[name].shape != defaults[name].shape or not np.isfinite(values[name]).all():
+            raise InputError(
+                f"In {argument}, {name} must be finite and of shape {defaults[name].shape}."
+            )
+    return values

@@ -1,0 +1,123 @@
+"""The independent parts of a model's variation, each with a standard deviation of its own."""
+
+import dataclasses
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._errors import InputError
+
+
+@dataclasses.dataclass(frozen=True)
+class LatentPart:
+    """An array of independent normal latents with mean zero, which the predictor reads.
+
+    Attributes:
+        shape: Of the array. For correlated latents, multiply by a root in the predictor.
+        sd: The median of the log-normal prior of their standard deviation.
+        spread: That prior's standard deviation on the log scale. 0 fixes `sd`, and `math.inf`
+            leaves it without a prior.
+    """
+
+    shape: tuple[int, ...]
+    sd: float = 1.0
+    spread: float = 1.0
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ErrorPart:
+    """A normal error that is added to some rows, with covariance `sd` squared times `covariance`.
+
+    Attributes:
+        covariance: A positive semi-definite matrix, or the diagonal of one.
+        sd: As in `LatentPart`.
+        spread: As in `LatentPart`.
+        rows: The numbers of the rows that have this error; by default, all.
+    """
+
+    covariance: ArrayLike
+    sd: float = 1.0
+    spread: float = 1.0
+    rows: ArrayLike | None = None
+
+
+def check_prior(name: str, part: LatentPart | ErrorPart) -> None:
+    if not (0 < part.sd < math.inf and part.spread >= 0):
+        raise InputError(
+            f"The part {name!r} needs an sd above 0 and a spread of at least 0, not {part.sd} "
+            f"and {part.spread}."
+        )
+
+
+class Block(NamedTuple):
+    """A covariance over all rows that is zero outside `rows`. A vector stands for a diagonal."""
+
+    rows: np.ndarray
+    matrix: np.ndarray
+
+    @classmethod
+    def of(cls, name: str, part: ErrorPart, count: int) -> Self:
+        """The part's covariance among `count` rows, once it is known to be one."""
+        rows = np.arange(count)
+        if part.rows is not None:
+            try:
+                rows = np.atleast_1d(rows[np.asarray(part.rows)])
+            except IndexError as error:
+                raise InputError(f"The rows of the part {name!r} are wrong: {error}.") from None
+        matrix = np.asarray(part.covariance, dtype=np.float64)
+        if matrix.shape not in ((len(rows),), (len(rows),) * 2) or len(set(rows)) < len(rows):
+            raise InputError(
+                f"The part {name!r} has {len(set(rows))} distinct rows, and a covariance of shape "
+                f"{matrix.shape}."
+            )
+        block = cls(rows, matrix)
+        asymmetry = np.abs(matrix - matrix.T).max(initial=0)
+        if not asymmetry <= 1e-10 * np.abs(matrix).max(initial=0) or (block.diagonal < 0).any():
+            raise InputError(
+                f"The covariance of the part {name!r} must be finite and symmetric, with no "
+                "negative variance."
+            )
+        return block
+
+    @property
+    def diagonal(self) -> np.ndarray:
+        return self.matrix if self.matrix.ndim == 1 else np.diagonal(self.matrix)
+
+    @property
+    def selector(self) -> slice | np.ndarray:
+        """`rows`, as a slice where that spares a copy."""
+        is_run = len(self.rows) and (np.diff(self.rows) == 1).all()
+        return slice(self.rows[0], self.rows[-1] + 1) if is_run else self.rows
+
+    def among(self, kept: np.ndarray) -> "Block":
+        """The same covariance over the rows that a mask keeps."""
+        inside = kept[self.rows]
+        matrix = self.matrix if inside.all() else self.matrix[np.ix_(*[inside] * self.matrix.ndim)]
+        return Block((np.cumsum(kept) - 1)[self.rows[inside]], matrix)
+
+    def add_to(self, total: np.ndarray, variance: float) -> None:
+        total[self._cells] += variance * self.matrix
+
+    def inner(self, other: np.ndarray) -> float:
+        """The trace of its product with a symmetric matrix."""
+        return float(np.einsum("ij,ij", *np.atleast_2d(other[self._cells], self.matrix)))
+
+    def after(self, left: np.ndarray) -> np.ndarray:
+        """`left` times it, in the columns `rows` alone."""
+        columns = left[..., self.selector]
+        return columns * self.matrix if self.matrix.ndim == 1 else columns @ self.matrix
+
+    def applied_to(self, left: np.ndarray) -> np.ndarray:
+        """`left` times it."""
+        product = np.zeros_like(left)
+        product[..., self.selector] = self.after(left)
+        return product
+
+    @property
+    def _cells(self) -> tuple[slice | np.ndarray, ...]:
+        if self.matrix.ndim == 1:
+            return self.rows, self.rows
+        index = self.selector
+        return (index, index) if isinstance(index, slice) else np.ix_(index, index)

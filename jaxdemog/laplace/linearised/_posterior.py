@@ -1,0 +1,86 @@
+"""The normal approximation around a linearised fit.
+
+As for any fit, Cov(u) = H^-1 + M V M', where V is the covariance of theta and M = du/dtheta. Here
+H = D^-1 + J' R^-1 J, for the latents' prior variances D and the errors' covariance R.
+
+A quantity q that is linear in the parts has c = Cov(z, q), a sum over parts, and then
+
+    E[q | y] = c'a        Var(q | y) = Var(q) - c'K^-1 c + m V m',    m = dE[q | y] / dtheta
+"""
+
+import dataclasses
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from ._marginal import Marginal, Point, Structure, cholesky
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class RowPosterior:
+    """Over flat vectors.
+
+    Attributes:
+        hyper_root: C, where V = C C'. It has a column for each uncertain standard deviation.
+    """
+
+    marginal: Marginal
+    point: Point
+    hyper_root: np.ndarray
+
+    @property
+    def structure(self) -> Structure:
+        return self.marginal.structure
+
+    @functools.cached_property
+    def mode(self) -> np.ndarray:
+        return self.marginal.mode(self.point)
+
+    def scaled_precision(self) -> np.ndarray:
+        """H for the latents over their standard deviations, which is well conditioned."""
+        factor = cholesky(self.structure.error_covariance(self.point.theta))
+        scaled = self.marginal.at.jacobian * self.structure.latent_sds(self.point.theta)
+        whitened = solve_triangular(factor, scaled, lower=True, check_finite=False)
+        return whitened.T @ whitened + np.eye(len(self.mode))
+
+    @functools.cached_property
+    def latent_root(self) -> np.ndarray:
+        """Rows of deviations of u whose outer products sum to its covariance, theta's last."""
+        inverse = lapack.dtrtri(cholesky(self.scaled_precision()), lower=True, overwrite_c=True)[0]
+        shifts = (self.marginal.mode_slopes(self.point) @ self.hyper_root).T
+        return np.vstack([inverse * self.structure.latent_sds(self.point.theta), shifts])
+
+    @property
+    def theta_root(self) -> np.ndarray:
+        """The deviations of theta that go with `latent_root`."""
+        return np.vstack([np.zeros((len(self.mode), len(self.point.theta))), self.hyper_root.T])
+
+    def of_parts(
+        self, parts: Iterable[int], weights: np.ndarray, jacobian: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of `weights` times what some parts add to the rows.
+
+        Args:
+            parts: Their places in theta.
+            weights: `[quantities, rows]`, over all rows.
+            jacobian: Of all rows.
+        """
+        structure, point, seen = self.structure, self.point, self.structure.seen
+        crossed, prior = np.zeros((len(weights), seen.sum())), np.zeros(len(weights))
+        slopes = np.zeros((len(weights), len(point.theta)))
+        for part in parts:
+            if part < len(structure.sizes):
+                columns = jacobian[:, structure.columns[part]]
+                with_rows = weights @ columns @ columns.T
+            else:
+                with_rows = structure.errors[part - len(structure.sizes)].applied_to(weights)
+            with_rows *= np.exp(2 * point.theta[part])
+            prior += (with_rows * weights).sum(axis=1)
+            crossed += with_rows[:, seen]
+            slopes[:, part] = 2 * with_rows[:, seen] @ point.weights
+        solved = crossed @ point.inverse
+        loadings = (slopes - solved @ point.pulls.T) @ self.hyper_root
+        variance = prior - (solved * crossed).sum(axis=1) + (loadings**2).sum(axis=1)
+        return crossed @ point.weights, np.maximum(variance, 0)

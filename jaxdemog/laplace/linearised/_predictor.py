@@ -1,0 +1,82 @@
+"""A predictor's values and Jacobian, by a reverse sweep for each row."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..._arrays import PyTree
+from ..._errors import InputError
+from ..._program import Program
+from ..execution import is_in_lockstep, run_in_lockstep
+from ..problem import Layout
+
+RowFunction = Callable[[PyTree, PyTree, PyTree], jax.Array]
+
+# Rows go through in chunks of one size, so that data sets of any length share one program.
+_CHUNK = 64
+
+
+class Linearisation(NamedTuple):
+    """h(u) and dh/du, with a row for each row."""
+
+    u: np.ndarray
+    values: np.ndarray
+    jacobian: np.ndarray
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.values).all() and np.isfinite(self.jacobian).all())
+
+
+class BoundPredictor(eqx.Module):
+    function: RowFunction
+    data: PyTree
+    layout: Layout = eqx.field(static=True)
+
+    def differentiate(self, u: jax.Array, rows: PyTree) -> tuple[jax.Array, jax.Array]:
+        """Whatever does not depend on the row is computed once, outside the `vmap`."""
+
+        def of_row(row: PyTree) -> tuple[jax.Array, jax.Array]:
+            value, gradient = jax.value_and_grad(self.function)(
+                self.layout.unflatten(u), row, self.data
+            )
+            return value, jnp.asarray(self.layout.flatten(gradient))
+
+        return jax.vmap(of_row)(rows)
+
+
+class Predictor:
+    """The compiled program, called from Python with any number of rows."""
+
+    def __init__(self, function: RowFunction, data: PyTree, layout: Layout) -> None:
+        self.layout = layout
+        self._bound = BoundPredictor(function, data, layout)
+        self._program = Program(BoundPredictor.differentiate, self._bound)
+
+    def linearise(self, u: np.ndarray, rows: PyTree) -> Linearisation:
+        rows, count = jax.tree.map(np.asarray, rows), count_rows(rows)
+        values, jacobian = np.empty(count), np.empty((count, len(u)))
+        for start in range(0, count, _CHUNK):
+            index = np.minimum(np.arange(start, start + _CHUNK), count - 1)
+            results = self._run(u, jax.tree.map(lambda leaf, index=index: leaf[index], rows))
+            for whole, chunk in zip((values, jacobian), results, strict=True):
+                whole[start : start + _CHUNK] = np.asarray(chunk)[: count - start]
+        return Linearisation(u, values, jacobian)
+
+    def _run(self, u: np.ndarray, rows: PyTree) -> tuple[jax.Array, jax.Array]:
+        if is_in_lockstep():
+            return run_in_lockstep(BoundPredictor.differentiate, self._bound, u, rows)
+        return self._program(u, rows)
+
+
+def count_rows(rows: PyTree) -> int:
+    shapes = [np.shape(leaf) for leaf in jax.tree.leaves(rows)]
+    if len({shape[:1] for shape in shapes}) != 1 or not shapes[0]:
+        raise InputError(
+            f"The arrays of rows must all have the same length, but their shapes are {shapes}."
+        )
+    return shapes[0][0]

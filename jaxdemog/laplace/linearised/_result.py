@@ -1,0 +1,260 @@
+"""The result of a linearised fit."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._arrays import PyTree
+from ..._errors import InputError, did_you_mean
+from ..._program import Program
+from .._fit import Derived, Fit, Function, Uncertainty
+from ..problem import Layout
+from ._iteration import Outcome
+from ._posterior import RowPosterior
+from ._predictor import Predictor
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# Directions go through a derived function in chunks that stay within the processor's cache.
+_CHUNK = 32
+# A log standard deviation with less curvature has a standard error above 1,000.
+_FLAT = 1e-6
+_ALONG_FLAT_DIRECTION = 0.3
+
+
+class Binding(NamedTuple):
+    """What ties flat vectors to the user's names and rows. `parts` is in the order of theta."""
+
+    predictor: Predictor
+    rows: PyTree
+    parts: tuple[str, ...]
+
+    @property
+    def hyper_names(self) -> list[str]:
+        return [f"log_sd_{name}" for name in self.parts]
+
+    @property
+    def sorting(self) -> np.ndarray:
+        """From the order of theta to that of the leaves of `hyper`."""
+        return np.argsort(self.hyper_names)
+
+    def hyper(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(self.hyper_names, np.moveaxis(theta, -1, 0), strict=True))
+
+    def trees(self, u: np.ndarray, theta: np.ndarray) -> tuple[PyTree, PyTree]:
+        return self.predictor.layout.unflatten(u), self.hyper(theta)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class LinearisedFit(Fit):
+    """A `Fit` that also gives the posterior of each part, and predictions for rows.
+
+    `latent` is a dict by part, and `hyper` has `log_sd_NAME` for every part. `hessian` is "rows".
+    """
+
+    _binding: Binding = dataclasses.field(repr=False)
+    _rows_posterior: RowPosterior | None = dataclasses.field(repr=False)
+
+    def predict(self, rows: PyTree = None) -> Derived:
+        """The predictor, without any error part, at new rows or by default at the fit's own."""
+        posterior, binding = self._approximation(), self._binding
+        at = binding.predictor.linearise(posterior.mode, binding.rows if rows is None else rows)
+        return Derived(at.values, np.linalg.norm(at.jacobian @ posterior.latent_root.T, axis=1))
+
+    def predict_observations(self) -> Derived:
+        """Each row's observation, errors included, as the other observed rows predict it.
+
+        That is a forecast for a row that was given as NaN, and for the others it is leave-one-out
+        cross-validation at the fit's standard deviations.
+        """
+        posterior = self._approximation()
+        structure, point, seen = posterior.structure, posterior.point, posterior.structure.seen
+        mean, variance = np.empty((2, len(seen)))
+        variance[seen] = 1 / np.diagonal(point.inverse)
+        mean[seen] = structure.observed[seen] - point.weights * variance[seen]
+        if not seen.all():
+            values, jacobian = self._at_every_row
+            moves, unknown = posterior.of_parts(
+                range(len(point.theta)), np.eye(len(seen))[~seen], jacobian
+            )
+            mean[~seen] = (values - jacobian @ posterior.marginal.at.u)[~seen] + moves
+            variance[~seen] = unknown + structure.variance[~seen]
+        return Derived(mean, np.sqrt(variance))
+
+    def part(self, names: str | Iterable[str], weights: ArrayLike | None = None) -> Derived:
+        """The posterior of what a part, or several together, add to each row.
+
+        Args:
+            names: Of latent parts or error parts. A latent part counts to first order.
+            weights: `[quantities, rows]`, to get these sums of rows in place of each row.
+        """
+        posterior, known = self._approximation(), self._binding.parts
+        names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+        for name in set(names) - set(known):
+            raise InputError(f"There is no part {name!r}.{did_you_mean(name, known)}")
+        count = len(posterior.structure.observed)
+        weights = np.eye(count) if weights is None else np.asarray(weights, dtype=np.float64)
+        if weights.shape[1:] != (count,):
+            raise InputError(f"weights needs the shape [quantities, {count}], not {weights.shape}.")
+        mean, variance = posterior.of_parts(map(known.index, names), weights, self._at_every_row[1])
+        return Derived(mean, np.sqrt(variance))
+
+    @property
+    def hyper_covariance(self) -> np.ndarray:
+        root = self._approximation().hyper_root[self._binding.sorting]
+        return root @ root.T
+
+    def derive(self, function: Function) -> Derived:
+        program = Program(_squared_slopes, function)
+        chunks = (jax.device_get(program(self._estimates, each)) for each in self._directions())
+        value, variance = next(chunks)
+        for _, more in chunks:
+            variance = jax.tree.map(np.add, variance, more)
+        errors = jax.tree.map(
+            lambda value, variance: np.where(np.isfinite(value), np.sqrt(variance), np.nan),
+            value,
+            variance,
+        )
+        return Derived(*jax.device_put((value, errors)))
+
+    def covariance(self, function: Function) -> np.ndarray:
+        program = Program(_flat_slopes, function)
+        slopes = np.vstack([program(self._estimates, each) for each in self._directions()])
+        return slopes.T @ slopes
+
+    def joint_precision(self) -> "csr_array":
+        from scipy.sparse import csr_array
+
+        posterior = self._approximation()
+        uncertain = self._binding.sorting[posterior.hyper_root[self._binding.sorting].any(axis=1)]
+        root = np.hstack([posterior.latent_root, posterior.theta_root[:, uncertain]])
+        whitener = np.linalg.inv(root)
+        return csr_array(whitener @ whitener.T)
+
+    def sample(self, draws: int, *, seed: int = 0) -> tuple[PyTree, PyTree]:
+        posterior = self._approximation()
+        normals = np.random.default_rng(seed).standard_normal((draws, len(posterior.latent_root)))
+        u = posterior.mode + normals @ posterior.latent_root
+        theta = posterior.point.theta + normals @ posterior.theta_root
+        return jax.device_put(self._binding.trees(u, theta))
+
+    def with_hyper_covariance(self, covariance: np.ndarray) -> Self:
+        order = np.argsort(self._binding.sorting)
+        covariance = np.asarray(covariance)[np.ix_(order, order)]
+        uncertain = np.diagonal(covariance) > 0
+        root = np.zeros((len(covariance), uncertain.sum()))
+        root[uncertain] = np.linalg.cholesky(covariance[np.ix_(uncertain, uncertain)])
+        posterior = dataclasses.replace(self._approximation(), hyper_root=root)
+        return dataclasses.replace(
+            self,
+            uncertainty="full" if uncertain.any() else "conditional",
+            flat_hyperparameters=(),
+            _rows_posterior=posterior,
+            **_std_errors(self._binding, posterior),
+        )
+
+    @functools.cached_property
+    def _at_every_row(self) -> tuple[np.ndarray, np.ndarray]:
+        """The last linearisation, with the rows that were not observed."""
+        posterior = self._approximation()
+        at, seen = posterior.marginal.at, posterior.structure.seen
+        values, jacobian = np.empty(len(seen)), np.empty((len(seen), len(at.u)))
+        values[seen], jacobian[seen] = at.values, at.jacobian
+        if not seen.all():
+            unseen = jax.tree.map(lambda leaf: leaf[~seen], self._binding.rows)
+            _, values[~seen], jacobian[~seen] = self._binding.predictor.linearise(at.u, unseen)
+        return values, jacobian
+
+    @property
+    def _estimates(self) -> tuple[PyTree, PyTree]:
+        return self.latent, self.hyper
+
+    def _directions(self) -> Iterator[tuple[PyTree, PyTree]]:
+        """The rows of the covariance's root in chunks, the last one filled with zeros."""
+        posterior = self._approximation()
+        filling = (0, -len(posterior.latent_root) % _CHUNK), (0, 0)
+        roots = np.pad(posterior.latent_root, filling), np.pad(posterior.theta_root, filling)
+        for start in range(0, len(roots[0]), _CHUNK):
+            yield self._binding.trees(*(root[start : start + _CHUNK] for root in roots))
+
+    def _approximation(self) -> RowPosterior:
+        if self._rows_posterior is None:
+            raise ValueError(f"This fit has no mode to approximate around. {self.message}")
+        return self._rows_posterior
+
+    def _normal(self) -> NoReturn:
+        raise InputError("This needs a fit by `Laplace`, and this one is linearised among rows.")
+
+
+def conclude(binding: Binding, outcome: Outcome, asked: Uncertainty) -> LinearisedFit:
+    status, marginal, point, history = outcome
+    uncertainty = asked if status.succeeded else "none"
+    u, theta = np.full(binding.predictor.layout.size, np.nan), np.full(len(binding.parts), np.nan)
+    posterior, flat = None, np.zeros(len(theta), dtype=bool)
+    errors = _std_errors(binding, None)
+    if marginal is not None and point is not None:
+        root, free = np.zeros((len(theta), 0)), marginal.structure.free
+        if uncertainty == "full" and free.any():
+            values, vectors = np.linalg.eigh(marginal.hessian(point))
+            flat_directions = np.abs(vectors[:, values < _FLAT])
+            flat[free] = (flat_directions > _ALONG_FLAT_DIRECTION * flat_directions.max(0)).any(1)
+            if flat.any():
+                uncertainty = "conditional"
+            else:
+                root = np.zeros((len(theta), free.sum()))
+                root[free] = vectors / np.sqrt(values)
+        posterior = RowPosterior(marginal, point, root)
+        u, theta = posterior.mode, point.theta
+        if uncertainty != "none":
+            errors = _std_errors(binding, posterior)
+    latent, hyper = jax.device_put(binding.trees(u, theta))
+    return LinearisedFit(
+        status=status,
+        method="linearised",
+        hessian="rows",
+        objective=np.nan if point is None else point.objective,
+        hyper=hyper,
+        latent=latent,
+        gradient=jax.device_put(binding.hyper(theta if point is None else point.gradient)),
+        uncertainty=uncertainty,
+        flat_hyperparameters=tuple(np.array(binding.hyper_names)[flat].tolist()),
+        collapsed_latents=(),
+        history=history,
+        _posterior=None,
+        _binding=binding,
+        _rows_posterior=posterior,
+        **errors,
+    )
+
+
+def _std_errors(binding: Binding, posterior: RowPosterior | None) -> dict[str, Any]:
+    of_u, of_theta = np.full(binding.predictor.layout.size, np.nan), np.zeros(len(binding.parts))
+    if posterior is not None:
+        of_u = np.linalg.norm(posterior.latent_root, axis=0)
+        of_theta = np.linalg.norm(posterior.hyper_root, axis=1)
+    latent, hyper = jax.device_put(binding.trees(of_u, np.where(of_theta > 0, of_theta, np.nan)))
+    return {"latent_std_error": latent, "hyper_std_error": hyper}
+
+
+def _slopes(function: Function, at: PyTree, directions: PyTree) -> tuple[PyTree, PyTree]:
+    def as_floats(latent: PyTree, hyper: PyTree) -> PyTree:
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), function(latent, hyper))
+
+    return jax.vmap(lambda each: jax.jvp(as_floats, at, each), out_axes=(None, 0))(directions)
+
+
+def _squared_slopes(function: Function, at: PyTree, directions: PyTree) -> tuple[PyTree, PyTree]:
+    value, slopes = _slopes(function, at, directions)
+    return value, jax.tree.map(lambda leaf: (leaf**2).sum(axis=0), slopes)
+
+
+def _flat_slopes(function: Function, at: PyTree, directions: PyTree) -> jax.Array:
+    value, slopes = _slopes(function, at, directions)
+    return jnp.asarray(jax.vmap(Layout.of(value).flatten)(slopes))
