@@ -23,7 +23,7 @@ def fit_thiele(
     """The log parameters that minimise the weighted squared error of log m(x).
 
     All schedules take their Levenberg-Marquardt steps together, in NumPy. SciPy's
-    `least_squares` takes one at a time, and needs thirty times as long for a country's 122.
+    `least_squares` takes one at a time, and needs fifty times as long for a country's 122.
 
     Args:
         rates: `[..., ages]`, all above zero.
