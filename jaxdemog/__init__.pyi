@@ -8,6 +8,10 @@ from ._cache import enable_cache as enable_cache
 from ._errors import InputError as InputError
 from ._process import tune_process as tune_process
 from .batch import reconstruct_many as reconstruct_many
+from .downloads import country_configuration as country_configuration
+from .downloads import download as download
+from .downloads import reconstruct_country as reconstruct_country
+from .downloads import write_country as write_country
 from .laplace import Fit as Fit
 from .laplace import FitError as FitError
 from .laplace import Laplace as Laplace

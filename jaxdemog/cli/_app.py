@@ -8,6 +8,7 @@ import typer
 from .._errors import InputError
 from ._batch import batch
 from ._check import check
+from ._download import download
 from ._example import example
 from ._expand import expand
 from ._fit import fit
@@ -32,6 +33,7 @@ app.command()(example)
 app.command()(check)
 app.command()(fit)
 app.command()(batch)
+app.command()(download)
 app.command()(report)
 app.command()(expand)
 app.command()(smooth)

@@ -6,7 +6,6 @@ undone, by this run if it fails or by the next if it is killed.
 """
 
 import contextlib
-import hashlib
 import json
 import os
 import secrets
@@ -15,6 +14,7 @@ import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
+from jaxdemog._digest import checksum
 from jaxdemog._errors import InputError
 from jaxdemog.tables.files._write import write_file
 
@@ -144,10 +144,7 @@ def _is_inside(name: str) -> bool:
 
 
 def _digest(path: Path) -> str:
-    if not path.is_file():
-        return ""
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    return checksum(path) if path.is_file() else ""
 
 
 def _sweep(home: Path) -> None:

@@ -1,0 +1,81 @@
+import pandas as pd
+import pytest
+
+import jaxdemog as jd
+from jaxdemog.tables import read_table, read_toml
+from tests.downloads import simulated
+
+pytestmark = pytest.mark.usefixtures("downloaded")
+
+
+def own_census(place, year, date=None):
+    """A census at single ages, which ours are not."""
+    tables = [
+        pd.DataFrame(
+            {
+                "sex": sex,
+                "age": [*range(100), "100+"],
+                "count": simulated.population(place, sex, date or year).round(),
+            }
+        )
+        for sex in simulated.SEXES
+    ]
+    return pd.concat(tables).assign(year=year)
+
+
+@pytest.mark.parametrize("name", ["Kenya", "KEN", "ke", " kenya ", "404", "Republic of Kenya"])
+def test_names_and_codes(name):
+    assert jd.country_configuration(name)["name"] == "Kenya"
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("Kenia", "Did you mean 'Kenya'"),
+        ("World", "no country called 'World'"),
+        ("", "no country called ''"),
+        ("Andorra", "no priors for Andorra"),
+        ("China", "no census of China.*an estimate, not a count: 2010.*--census"),
+    ],
+)
+def test_countries_that_cannot_be_fitted(name, cause):
+    with pytest.raises(jd.InputError, match=cause):
+        jd.country_configuration(name)
+
+
+@pytest.mark.parametrize(
+    ("year", "sizes", "dates"),
+    [
+        (2009.7, {1979.65: 34, 1991: 34, 2009.7: 202}, None),
+        (1990.99, {1979.65: 34, 1990.99: 202, 2009.65: 34}, None),
+        (2009, {1979.65: 34, 1991: 34, 2009: 202}, {2009: 2009.65}),
+        (2019, {1979.65: 34, 1991: 34, 2009.65: 34, 2019: 202}, None),
+    ],
+)
+def test_the_users_census_wins_over_ours_of_the_same_date(year, sizes, dates):
+    configuration = jd.country_configuration("Kenya", census=own_census(simulated.KENYA, year))
+    rows = read_table("census", configuration["data"]["census"]).rows
+    assert rows["year"].value_counts().to_dict() == sizes
+    assert configuration["model"].get("census_dates") == dates
+
+
+def test_the_years_reach_a_new_census():
+    assert jd.country_configuration("Kenya")["model"]["last_year"] == 2025
+    late = jd.country_configuration("China", census=[own_census(simulated.CHINA, 2030.8)])
+    assert late["model"]["last_year"] == 2030
+
+
+def test_written_tables_are_those_of_the_configuration_and_edits_are_kept(tmp_path):
+    own = own_census(simulated.KENYA, 2009)
+    path = jd.write_country(tmp_path / "kenya", "Kenya", census=own)
+    written, direct = read_toml(path), jd.country_configuration("Kenya", census=own)
+    assert written["citations"] == direct["citations"]
+    assert written["model"]["census_dates"] == {"2009": 2009.65}
+    for key in direct["data"].keys() - {"country", "migration"}:
+        sources = path.parent / written["data"][key], direct["data"][key]
+        rows = (read_table(key, source).rows.drop(columns=["file", "row"]) for source in sources)
+        pd.testing.assert_frame_equal(*rows)
+    (path.parent / "srb.csv").write_text("mine")
+    with pytest.raises(jd.InputError, match=r"srb\.csv already exists"):
+        jd.write_country(path.parent, "Kenya", census=own)
+    assert (path.parent / "srb.csv").read_text() == "mine"
