@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo bench test test-slow test-tmb lint
+.PHONY: demo docs bench test test-slow test-tmb lint
 
 demo: .venv/installed
 	$(BIN)/jaxdemog fit --example --out results/example
@@ -20,6 +20,10 @@ test-slow: .venv/installed-dev
 # Needs R with TMB, and a C++ compiler.
 test-tmb: .venv/installed-dev
 	$(BIN)/pytest -m live_tmb
+
+# The manual, in build/site. A broken link or a page left out of mkdocs.yml is an error.
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
