@@ -1,4 +1,4 @@
-"""Time and memory of the sparse way from 10,000 to 100,000 latents, beside TMB's time.
+"""Time and memory of the sparse back end from 10,000 to 100,000 latents, beside TMB's time.
 
     python -m benchmarks.sparse_scaling [SIZE ...]
 
@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import jaxdemog as jd
 from jaxdemog.laplace.execution._compiled import Compiled
 from jaxdemog.laplace.objective._marginal import Marginal
-from jaxdemog.laplace.objective._patterns import with_way
+from jaxdemog.laplace.objective._patterns import with_backend
 from jaxdemog.laplace.problem._layout import Layout
 from tests.laplace.tmb import models, run
 
@@ -57,8 +57,8 @@ def measure(name: str, size: int) -> dict[str, float]:
 
     # These are the evaluations that a fit makes, with the BLAS threads that it allows.
     threadpool_limits(1, user_api="blas")
-    found = {"pattern": seconds(lambda: with_way(problem, start, theta))}
-    marginal = Marginal(Compiled(with_way(problem, start, theta)))
+    found = {"pattern": seconds(lambda: with_backend(problem, start, theta))}
+    marginal = Marginal(Compiled(with_backend(problem, start, theta)))
     found["first"] = found["pattern"] + seconds(lambda: marginal.start(theta, start))
     cold = [seconds(lambda: marginal.start(theta, start)) for _ in range(REPEATS)]
     points = [marginal.start(theta, start)]

@@ -48,7 +48,7 @@ class Fit:
     Attributes:
         status: The verdict.
         method: Whether the objective is the exact Laplace one or the linearised one.
-        hessian: The way to the Hessian that was used: "dense", "sparse" or "staged".
+        hessian: The back end for the Hessian that was used: "dense", "sparse" or "staged".
         objective: Minus the log of the approximate marginal likelihood.
         hyper: The estimates.
         latent: The mode at the estimates.
@@ -59,7 +59,7 @@ class Fit:
         latent_std_error: With the uncertainty of the hyperparameters if that is "full".
         flat_hyperparameters: Those along which the objective does not curve upwards.
         collapsed_latents: Those along which the Laplace approximation collapsed.
-        history: The course of the search.
+        history: The steps of the search.
     """
 
     status: Status
@@ -209,7 +209,7 @@ class Fit:
     def _delta(self, function: Function) -> tuple[PyTree, Delta]:
         posterior = self._normal()
         value = _evaluate(function, self.latent, self.hyper)
-        return value, Delta(posterior, function, Layout.of(value).flatten(jax.device_get(value)))
+        return value, Delta(posterior, function, Layout.of(value).to_numpy(value))
 
     def _require_laplace(self, tool: str, *, integrated: bool = False) -> None:
         if self.method != "laplace":

@@ -68,12 +68,12 @@ def _conclude(marginal: Marginal, outcome: Outcome, bounds: Bounds, asked: Uncer
     latents, hypers = problem.latent_layout, problem.hyper_layout
     uncertainty = asked if outcome.status.succeeded else "none"
 
-    survey, root = outcome.survey, np.zeros((hypers.size, 0))
+    diagnosis, root = outcome.diagnosis, np.zeros((hypers.size, 0))
     if uncertainty == "full":
-        survey = survey or measure_curvature(marginal, point, bounds)
-        root = survey.covariance_root
-        uncertainty = "conditional" if survey.flat.any() else "full"
-    flat = np.flatnonzero(survey.flat) if survey else ()
+        diagnosis = diagnosis or measure_curvature(marginal, point, bounds)
+        root = diagnosis.covariance_root
+        uncertainty = "conditional" if diagnosis.flat.any() else "full"
+    flat = np.flatnonzero(diagnosis.flat) if diagnosis else ()
     posterior = Posterior(marginal, point, bounds, root) if point.valid else None
 
     hyper_errors, latent_errors = np.full(hypers.size, np.nan), np.full(latents.size, np.nan)

@@ -6,16 +6,18 @@ from typing import Any, Literal, get_args
 import equinox as eqx
 import jax
 import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
 
-from .._arrays import Array, PyTree, as_float64, is_traced
+from .._arrays import AnyArray, PyTree, as_float64, is_traced
 from .._errors import InputError
 from .._precision import require_float64
 from ._fit import Fit, FitError, Method, Uncertainty
 from ._fitting import Fitting
 from .hessian import AbstractHessian, DenseHessian
 from .hessian.staged import StagedHessian, StagedLatent, StagedModel
-from .objective import _callback, _traced, evaluate, widening, with_way
-from .problem import Layout, Names, Problem, Way, pack
+from .objective import _callback, _traced, evaluate, widening, with_backend
+from .problem import Backend, Layout, Names, Problem, pack
 from .search import Step, check_optimiser, constrain, tie
 
 _MAX_STEPS = 200
@@ -28,7 +30,7 @@ class Laplace(eqx.Module):
     Args:
         neg_log_joint: Any JAX function of three pytrees (latent, hyper, data) to a scalar.
         latent_start: Where the search for the mode begins. It also gives the latents' shapes.
-        hessian: The way to the Hessian. "auto" is "staged" for a `StagedModel`. For any other
+        hessian: The back end for the Hessian. "auto" is "staged" for a `StagedModel`. For any other
             model it finds the pattern at first use, and is "sparse" if that pays, or else "dense".
         profiled: Names of latents to optimise with the others but not integrate out, as TMB's
             `profile`.
@@ -37,12 +39,12 @@ class Laplace(eqx.Module):
             prior precision. With it the search knows its scale, and needs fewer evaluations.
     """
 
-    neg_log_joint: Callable[[PyTree, PyTree, PyTree], Array]
+    neg_log_joint: Callable[[PyTree, PyTree, PyTree], ArrayLike]
     latent_start: PyTree
-    _way: AbstractHessian
-    _request: Way = eqx.field(static=True)
+    _backend: AbstractHessian
+    _request: Backend = eqx.field(static=True)
     _profiled: np.ndarray | None
-    _prior_normaliser: Callable[[PyTree, PyTree], Array] | None
+    _prior_normaliser: Callable[[PyTree, PyTree], ArrayLike] | None
 
     # Arrays cannot be hashed, and `jax.jit(model.objective)` hashes the model.
     __hash__ = object.__hash__
@@ -50,18 +52,18 @@ class Laplace(eqx.Module):
 
     def __init__(
         self,
-        neg_log_joint: Callable[[PyTree, PyTree, PyTree], Array],
+        neg_log_joint: Callable[[PyTree, PyTree, PyTree], ArrayLike],
         latent_start: PyTree,
         *,
-        hessian: Way = "auto",
+        hessian: Backend = "auto",
         profiled: Names = (),
-        prior_normaliser: Callable[[PyTree, PyTree], Array] | None = None,
+        prior_normaliser: Callable[[PyTree, PyTree], ArrayLike] | None = None,
     ) -> None:
         require_float64()
-        _check_choice("hessian", hessian, get_args(Way))
+        _check_choice("hessian", hessian, get_args(Backend))
         self.neg_log_joint = neg_log_joint
         self.latent_start = jax.tree.map(_as_start, latent_start)
-        self._way, self._request = _first_way(neg_log_joint, latent_start, hessian), hessian
+        self._backend, self._request = _first_backend(neg_log_joint, latent_start, hessian), hessian
         positions = Layout.of(latent_start).find(profiled)
         self._profiled = positions if len(positions) else None
         self._prior_normaliser = prior_normaliser
@@ -117,7 +119,7 @@ class Laplace(eqx.Module):
         _check_choice("uncertainty", uncertainty, get_args(Uncertainty))
         if is_traced(self, hyper_start, data):
             raise InputError("fit cannot run under jit, grad or vmap. Use objective or mode there.")
-        if method == "linearised" and not self._way.has_gauss_newton:
+        if method == "linearised" and not self._backend.has_gauss_newton:
             raise InputError("The linearised fit needs a StagedModel and the staged Hessian.")
         if optimiser is not None:
             check_optimiser(optimiser)
@@ -125,30 +127,31 @@ class Laplace(eqx.Module):
             max_steps = _MAX_STEPS if optimiser is None else _MAX_OPTIMISER_STEPS
 
         hypers = tie(Layout.of(hyper_start), tied)
-        problem, start = self._bind(hypers, data)
+        problem, first = self._bind(hypers, data)
+        start = np.asarray(first)
         theta, limits = constrain(hypers, hyper_start, bounds, fixed)
         steps, report = max_steps if optimise else None, on_step or (lambda _: None)
         fitting = Fitting(start, theta, limits, method, optimiser, steps, report, uncertainty)
-        fit = widening(with_way(problem, start, theta), fitting.run)
+        fit = widening(with_backend(problem, start, theta), fitting.run)
         if throw and not fit.status.succeeded:
             raise FitError(fit)
         return fit
 
-    def _bind(self, hypers: Layout, data: PyTree) -> tuple[Problem, Array]:
+    def _bind(self, hypers: Layout, data: PyTree) -> tuple[Problem, AnyArray]:
         require_float64()
         latents = Layout.of(self.latent_start)
         functions = self.neg_log_joint, self._prior_normaliser
         problem = Problem(
-            *functions, self._way, pack(data), latents, hypers, self._request, self._profiled
+            *functions, self._backend, pack(data), latents, hypers, self._request, self._profiled
         )
         return problem, latents.flatten(self.latent_start)
 
-    def _bind_all(self, hyper: PyTree, data: PyTree) -> tuple[Problem, Array, Array]:
+    def _bind_all(self, hyper: PyTree, data: PyTree) -> tuple[Problem, AnyArray, AnyArray]:
         hypers = Layout.of(hyper)
         return *self._bind(hypers, data), hypers.flatten(hyper)
 
 
-def _as_start(leaf: Array) -> Array:
+def _as_start(leaf: AnyArray) -> AnyArray:
     return as_float64(leaf if is_traced(leaf) else np.array(leaf))
 
 
@@ -157,12 +160,14 @@ def _check_choice(argument: str, value: str, choices: tuple[str, ...]) -> None:
         raise InputError(f"{argument} must be one of {', '.join(choices)}, not {value!r}.")
 
 
-def _first_way(neg_log_joint: Callable[..., Array], latent: PyTree, way: Way) -> AbstractHessian:
-    """The way that needs no data. The sparse way replaces the dense one at first use."""
-    if way in ("auto", "staged") and isinstance(neg_log_joint, StagedModel):
+def _first_backend(
+    neg_log_joint: Callable[..., ArrayLike], latent: PyTree, backend: Backend
+) -> AbstractHessian:
+    """The back end that needs no data. The sparse back end replaces the dense one at first use."""
+    if backend in ("auto", "staged") and isinstance(neg_log_joint, StagedModel):
         if not isinstance(latent, StagedLatent):
             raise InputError("The latents of a StagedModel must be a StagedLatent.")
         return StagedHessian(neg_log_joint.describe)
-    if way == "staged":
+    if backend == "staged":
         raise InputError("The staged Hessian needs the model as a StagedModel.")
     return DenseHessian()

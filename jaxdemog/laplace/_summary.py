@@ -1,6 +1,5 @@
 """Estimates and their standard errors as a table of text."""
 
-import jax
 import numpy as np
 
 from .._arrays import PyTree
@@ -12,7 +11,7 @@ def table(title: str, estimates: PyTree, errors: PyTree) -> str:
     layout = Layout.of(estimates)
     names = layout.names()
     width = max(map(len, [title, *names]))
-    values, spreads = (layout.flatten(jax.device_get(tree)) for tree in (estimates, errors))
+    values, spreads = (layout.to_numpy(tree) for tree in (estimates, errors))
     lines = [f"{title:<{width}}  {'estimate':>12}  {'std. error':>12}"]
     for name, value, spread in zip(names, values, spreads, strict=True):
         error = "-" if np.isnan(spread) else f"{spread:#.4g}"

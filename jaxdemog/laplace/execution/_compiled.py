@@ -1,20 +1,20 @@
 """A problem's few compiled programs, called from Python with NumPy vectors."""
 
-import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import AnyArray
 from ..._program import Program
 from ..hessian import Factor
 from ..problem import Expansion, Problem, Sensitivity
 from ._lockstep import is_in_lockstep, run_in_lockstep
 from ._threads import has_spare_core, map_on_two_threads
+
+_METHODS = ("derivatives", "expand_and_pull_back", "sensitivity", "solve")
 
 
 class Compiled:
@@ -26,43 +26,38 @@ class Compiled:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.hessian = problem.hessian
-        self._programs: dict[str, Program] = {}
-        self._last: tuple[tuple[bytes, bytes], tuple[Array, Array]] | None = None
+        self._on_device = problem.on_device()
+        self._programs = {
+            method: Program(getattr(Problem, method), self._on_device) for method in _METHODS
+        }
+        self._last: tuple[tuple[bytes, bytes], tuple[AnyArray, AnyArray]] | None = None
 
     def run(self, method: str, *arguments: Any) -> Any:
         if is_in_lockstep():
             return run_in_lockstep(getattr(Problem, method), self._on_device, *arguments)
-        return self._program(method)(*arguments)
+        return self._programs[method](*arguments)
 
-    def compile_together(self, u: Array, theta: Array) -> None:
+    def compile_together(self, u: AnyArray, theta: AnyArray) -> None:
         """Compile each program while the next is traced, and not one by one at first use."""
         if is_in_lockstep():
             return
         with ThreadPoolExecutor() as threads:
-            self._program("derivatives").compile_on(threads, u, theta, u)
-            expand = self._program("expand_and_pull_back")
+            self._programs["derivatives"].compile_on(threads, u, theta, u)
+            expand = self._programs["expand_and_pull_back"]
             factor = expand.compile_on(threads, u, theta, np.True_, np.True_).factor
-            self._program("sensitivity").compile_on(threads, u, theta, factor)
-            self._program("solve").compile_on(threads, factor, u)
+            self._programs["sensitivity"].compile_on(threads, u, theta, factor)
+            self._programs["solve"].compile_on(threads, factor, u)
 
-    def map(self, evaluate: Callable[[int], Array], indices: Sequence[int]) -> list[Array]:
+    def map(
+        self, evaluate: Callable[[int], np.ndarray], indices: Sequence[int]
+    ) -> list[np.ndarray]:
         """Independent evaluations of the objective, two at a time where that pays."""
         small = self.problem.latent_layout.size <= self.hessian.most_latents_in_pairs
         if small and has_spare_core() and not is_in_lockstep():
             return map_on_two_threads(evaluate, indices)
         return [evaluate(index) for index in indices]
 
-    def _program(self, method: str) -> Program:
-        if method not in self._programs:
-            self._programs[method] = Program(getattr(Problem, method), self.problem)
-        return self._programs[method]
-
-    @functools.cached_property
-    def _on_device(self) -> Problem:
-        arrays, others = eqx.partition(self.problem, eqx.is_array)
-        return eqx.combine(jax.device_put(arrays), others)
-
-    def value_and_gradient(self, u: Array, theta: Array) -> tuple[Array, Array]:
+    def value_and_gradient(self, u: AnyArray, theta: AnyArray) -> tuple[AnyArray, AnyArray]:
         # The inner solve starts where its caller has just looked.
         key, last = (u.tobytes(), theta.tobytes()), self._last
         if last is None or last[0] != key:
@@ -71,16 +66,16 @@ class Compiled:
             self._last = last = key, (np.asarray(value), np.asarray(gradient))
         return last[1]
 
-    def hessian_product(self, u: Array, theta: Array, vector: Array) -> Array:
+    def hessian_product(self, u: AnyArray, theta: AnyArray, vector: AnyArray) -> np.ndarray:
         return np.asarray(self.run("derivatives", u, theta, vector)[2])
 
-    def solve(self, factor: Factor, right: Array) -> Array:
+    def solve(self, factor: Factor, right: AnyArray) -> np.ndarray:
         return np.asarray(self.run("solve", factor, right))
 
-    def expand(self, u: Array, theta: Array, exact: Array, at_mode: Array) -> Expansion:
+    def expand(self, u: AnyArray, theta: AnyArray, exact: AnyArray, at_mode: AnyArray) -> Expansion:
         flags = np.bool_(exact), np.bool_(at_mode)
         factor, damping, pullback = self.run("expand_and_pull_back", u, theta, *flags)
         return Expansion(factor, np.asarray(damping), jax.device_get(pullback))
 
-    def sensitivity(self, u: Array, theta: Array, factor: Factor) -> Sensitivity:
+    def sensitivity(self, u: AnyArray, theta: AnyArray, factor: Factor) -> Sensitivity:
         return jax.device_get(self.run("sensitivity", u, theta, factor))

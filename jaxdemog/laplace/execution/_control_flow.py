@@ -10,13 +10,13 @@ from typing import TypeVar
 import jax
 import numpy as np
 
-from ..._arrays import Array, namespace
+from ..._arrays import AnyArray, namespace
 
 State = TypeVar("State")
 
 
 def while_loop(
-    keep_going: Callable[[State], Array], advance: Callable[[State], State], state: State
+    keep_going: Callable[[State], AnyArray], advance: Callable[[State], State], state: State
 ) -> State:
     """`lax.while_loop`, or a Python loop if `keep_going` gives a NumPy or Python boolean."""
     if isinstance(keep_going(state), jax.Array):
@@ -28,7 +28,7 @@ def while_loop(
     return state
 
 
-def select(condition: Array, if_true: State, if_false: State) -> State:
+def select(condition: AnyArray, if_true: State, if_false: State) -> State:
     """One of two pytrees of the same structure."""
     xp = namespace(condition)
     if xp is np:

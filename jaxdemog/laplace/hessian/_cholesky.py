@@ -1,4 +1,7 @@
-"""The log determinant and inverse of a positive definite matrix, in pure JAX."""
+"""The log determinant and inverse of a positive definite matrix, in pure JAX.
+
+It works by blocks of whole rows, so that nearly all the work is a few large products.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -14,6 +17,7 @@ from ._products import transposed
 
 _BLOCK = 400
 _MOST_BLOCKS = 8
+_ROUNDING = 1e-14
 
 
 def one_blas_thread() -> threadpool_limits:
@@ -79,7 +83,7 @@ def _invert(matrix: Array) -> tuple[Array, Array]:
     panels = _factorise(matrix)
     pivots = jnp.concatenate([jnp.zeros(0), *(panel.pivots for panel in panels)])
     # A pivot that is all rounding error belongs to a singular matrix.
-    regular = jnp.all(pivots**2 > 1e-14 * jnp.diagonal(matrix))
+    regular = jnp.all(pivots**2 > _ROUNDING * jnp.diagonal(matrix))
     log_determinant = jnp.where(regular, 2 * jnp.sum(jnp.log(pivots)), jnp.nan)
     inverse = jax.lax.cond(regular, _inverse, lambda _: jnp.full(matrix.shape, jnp.nan), panels)
     return log_determinant, inverse

@@ -1,4 +1,4 @@
-"""Hessians stored whole, and the plain way to them."""
+"""Hessians stored whole, and the plain back end."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar
@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._arrays import AnyArray
 from ._cholesky import invert
 from ._interface import AbstractHessian, Factor, Joint
 
@@ -25,13 +26,13 @@ class AbstractWholeHessian(AbstractHessian):
     def factor(self, matrix: Array) -> Factor:
         return Factor(*invert(matrix))
 
-    def solve(self, factor: Factor, right: Array) -> Array:
+    def solve(self, factor: Factor, right: AnyArray) -> Array:
         return factor.inverse @ right
 
     def variances(self, factor: Factor) -> Array:
         return jnp.diagonal(factor.inverse)
 
-    def square_root(self, factor: Factor) -> Callable[[Array], Array]:
+    def square_root(self, factor: Factor) -> Callable[[AnyArray], Array]:
         return jax.tree_util.Partial(jnp.matmul, jnp.linalg.cholesky(factor.inverse))
 
     def to_scipy(self, matrix: Array) -> "csr_array":

@@ -1,4 +1,4 @@
-"""The seam between the engine and the ways to the Hessian of the latents."""
+"""The seam between the engine and the back ends for the Hessian of the latents."""
 
 import abc
 from collections.abc import Callable
@@ -8,14 +8,14 @@ import equinox as eqx
 import numpy as np
 from jax import Array
 
-from ..._arrays import PyTree
+from ..._arrays import AnyArray, PyTree
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
 class Joint(Protocol):
-    """What a way to the Hessian may ask of a model. `u` and `theta` are flat vectors."""
+    """What a back end may ask of a model. `u` and `theta` are flat vectors."""
 
     def joint(self, u: Array, theta: Array) -> Array:
         """The negative log joint density."""
@@ -31,8 +31,8 @@ class Factor(NamedTuple):
         log_determinant: NaN unless H is positive definite.
         inverse: The derivative of the log determinant with respect to what `assemble` returned.
             For a matrix stored whole, that is its inverse.
-        extra: Whatever else the way needs to solve with H.
-        covered: Whether the way's pattern held every entry of H. None if it has no pattern.
+        extra: Whatever else the back end needs to solve with H.
+        covered: Whether the back end's pattern held every entry of H. None if it has no pattern.
     """
 
     log_determinant: Array
@@ -55,7 +55,7 @@ class Selection(NamedTuple):
 
 
 class AbstractHessian(eqx.Module):
-    """A way to assemble the Hessian differentiably, to factor it, and to use the factor.
+    """A back end: it assembles the Hessian differentiably, factors it, and uses the factor.
 
     Attributes:
         products_per_factor: How many Hessian-vector products a new factor is worth.
@@ -69,9 +69,9 @@ class AbstractHessian(eqx.Module):
 
     @abc.abstractmethod
     def assemble(self, model: Joint, u: Array, theta: Array, exact: Array | bool) -> PyTree:
-        """The Hessian, in the way's own storage.
+        """The Hessian, in the back end's own storage.
 
-        If the way `has_gauss_newton`, a false `exact` asks for that matrix instead. It is an
+        If the back end `has_gauss_newton`, a false `exact` asks for that matrix instead. It is an
         array so that one compiled program serves both.
         """
 
@@ -83,7 +83,7 @@ class AbstractHessian(eqx.Module):
     def factor(self, matrix: PyTree) -> Factor: ...
 
     @abc.abstractmethod
-    def solve(self, factor: Factor, right: Array) -> Array:
+    def solve(self, factor: Factor, right: AnyArray) -> Array:
         """H^-1 times a vector, or times a matrix of columns."""
 
     @abc.abstractmethod
@@ -91,16 +91,16 @@ class AbstractHessian(eqx.Module):
         """The diagonal of H^-1."""
 
     @abc.abstractmethod
-    def square_root(self, factor: Factor) -> Callable[[Array], Array]:
+    def square_root(self, factor: Factor) -> Callable[[AnyArray], Array]:
         """A pytree function that multiplies a matrix of columns by some R with R R' = H^-1."""
 
     @abc.abstractmethod
     def to_scipy(self, matrix: PyTree) -> "csr_array": ...
 
     def covers(self, matrix: PyTree) -> Array | None:
-        """Whether the pattern missed no entry, if the way has one."""
+        """Whether the pattern missed no entry, if the back end has one."""
         return None
 
     def selection(self, factor: Factor) -> Selection | None:
-        """H^-1 on the pattern, if the way has one."""
+        """H^-1 on the pattern, if the back end has one."""
         return None

@@ -5,8 +5,7 @@ folds a transpose into a product wherever it can, and reverse mode makes such a 
 """
 
 import jax
-
-from ..._arrays import Array
+from jax import Array
 
 
 def transposed(matrix: Array) -> Array:

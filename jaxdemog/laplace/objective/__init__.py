@@ -1,11 +1,13 @@
 """The mode of the latents and the Laplace objective, traced or driven from Python."""
 
 from ._evaluate import evaluate
-from ._marginal import Marginal, Point, difference_steps, natural_units
-from ._newton import Minimum, is_progress, newton
-from ._patterns import widening, with_way
+from ._marginal import DIFFERENCE_STEP, Marginal, Point, difference_steps, natural_units
+from ._newton import ROUNDING, Minimum, is_progress, newton
+from ._patterns import widening, with_backend
 
 __all__ = [
+    "DIFFERENCE_STEP",
+    "ROUNDING",
     "Marginal",
     "Minimum",
     "Point",
@@ -15,5 +17,5 @@ __all__ = [
     "natural_units",
     "newton",
     "widening",
-    "with_way",
+    "with_backend",
 ]

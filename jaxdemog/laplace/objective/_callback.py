@@ -24,7 +24,7 @@ from ._patterns import run_checked
 
 def objective(problem: Problem, start: Array, theta: Array) -> Array:
     """It has first derivatives, and refuses second ones."""
-    return _hosted_objective((problem, start, theta))
+    return _called_back((problem, start, theta))
 
 
 def mode(problem: Problem, start: Array, theta: Array) -> Array:
@@ -39,12 +39,12 @@ def _solve(arguments: tuple[Problem, Array, Array], right: Array) -> Array:
 
 
 @eqx.filter_custom_jvp
-def _hosted_objective(arguments: tuple[Problem, Array, Array]) -> Array:
+def _called_back(arguments: tuple[Problem, Array, Array]) -> Array:
     return _call(functools.partial(run_checked, _traced.objective), np.zeros(()), arguments)
 
 
-@_hosted_objective.def_jvp
-def _hosted_objective_jvp(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Array, Array]:
+@_called_back.def_jvp
+def _called_back_jvp(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Array, Array]:
     problem, start, theta = primals[0]
     leaves = jax.tree.leaves((problem.inputs, theta))
     structure: Any = jax.tree.structure((problem.inputs, theta))
@@ -105,7 +105,7 @@ def _call(function: Callable[..., PyTree], like: PyTree, arguments: tuple[Any, .
 
 def _refuse(*_: object) -> NoReturn:
     raise InputError(
-        "The sparse way has no second derivatives while jit or vmap hides the data. Close over "
+        "A sparse Hessian gives no second derivatives while jit or vmap hides the data. Close over "
         'the data instead of passing them through the transformation, or set hessian="dense".'
     )
 

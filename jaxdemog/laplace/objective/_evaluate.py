@@ -1,4 +1,4 @@
-"""Running the objective or the mode on the best way to the Hessian that a trace allows.
+"""Running the objective or the mode on the best back end for the Hessian that a trace allows.
 
 Where all values are visible, as under `grad` alone, the pattern is found and widened as in a fit.
 Where only the hyperparameters are hidden, it is found at a guess of them. Where the data are hidden
@@ -11,23 +11,24 @@ from typing import Any
 
 import equinox as eqx
 import jax
+from jax import Array
 
-from ..._arrays import Array, is_traced
+from ..._arrays import AnyArray, is_traced
 from ..hessian import DenseHessian
 from ..problem import Layout, Problem
-from ._patterns import guess_way, looks_for_pattern, run_checked
+from ._patterns import guess_backend, looks_for_pattern, run_checked
 from ._traced import Ending, without_gradient
 
-# Below this many latents, the dense way inside a program beats a call back to Python.
-_SMALLEST_HOSTED = 300
+# Below this many latents, the dense back end inside a program beats a call back to Python.
+_SMALLEST_CALLED_BACK = 300
 
 
 def evaluate(
-    traced: Callable[[Problem, Array, Array], tuple[Array, Ending]],
-    hosted: Callable[[Problem, Array, Array], Array],
+    traced: Callable[..., tuple[Array, Ending]],
+    called_back: Callable[..., Array],
     problem: Problem,
-    start: Array,
-    theta: Array,
+    start: AnyArray,
+    theta: AnyArray,
 ) -> Array:
     if _closes_over_tracers(problem, start, theta):
         problem = _hoisted(problem, start, theta)
@@ -37,11 +38,11 @@ def evaluate(
     if not is_traced(plain):
         return run_checked(traced, problem, start, theta)
     with jax.core.eval_context():
-        way = None if is_traced(plain[:2]) else guess_way(*plain[:2])
-    if way is not None:
-        return traced(dataclasses.replace(problem, hessian=way), start, theta)[0]
-    if len(start) >= _SMALLEST_HOSTED or problem.request == "sparse":
-        return hosted(problem, start, theta)
+        backend = None if is_traced(plain[:2]) else guess_backend(*plain[:2])
+    if backend is not None:
+        return traced(dataclasses.replace(problem, hessian=backend), start, theta)[0]
+    if len(start) >= _SMALLEST_CALLED_BACK or problem.request == "sparse":
+        return called_back(problem, start, theta)
     return traced(problem, start, theta)[0]
 
 
@@ -52,7 +53,7 @@ class _FlatJoint(eqx.Module):
         return self.joint(u, theta)
 
 
-def _hoisted(problem: Problem, start: Array, theta: Array) -> Problem:
+def _hoisted(problem: Problem, start: AnyArray, theta: AnyArray) -> Problem:
     """The problem with what its function closes over as leaves, where derivative rules see it."""
     joint = eqx.filter_closure_convert(lambda u, theta: problem.joint(u, theta), start, theta)
     layouts = Layout.of(start), Layout.of(theta)

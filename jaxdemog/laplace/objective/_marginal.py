@@ -18,7 +18,7 @@ from ._mode import find_mode
 from ._patterns import check_pattern
 from ._traced import laplace_value
 
-_DIFFERENCE_STEP = 1e-4
+DIFFERENCE_STEP = 1e-4  # in standard errors: far above the gradient's rounding error
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Marginal:
 
     def _evaluate(self, theta: np.ndarray, u: np.ndarray, nearby: Expansion | None) -> Point:
         mode = find_mode(self.compiled, u, theta, nearby, exact=self.exact)
-        u, expansion = mode.descent.point, mode.expansion
+        u, expansion = np.asarray(mode.descent.point), mode.expansion
         covered = expansion.factor.covered is None or bool(expansion.factor.covered)
         if mode.stationary and not covered:
             check_pattern(self.compiled.problem, u, theta)
@@ -95,7 +95,7 @@ class Marginal:
             status = Status.NOT_FINITE
         if status is not Status.CONVERGED:
             objective, gradient = np.nan, np.full_like(theta, np.nan)
-        return Point(theta, u, objective, gradient, status, expansion, sensitivity)
+        return Point(theta, u, objective, np.asarray(gradient), status, expansion, sensitivity)
 
 
 def natural_units(at: Point) -> np.ndarray:
@@ -108,4 +108,4 @@ def natural_units(at: Point) -> np.ndarray:
 
 def difference_steps(at: Point) -> np.ndarray:
     """Steps for finite differences that follow the units of the hyperparameters."""
-    return _DIFFERENCE_STEP * np.minimum(natural_units(at), 1 + np.abs(at.theta))
+    return DIFFERENCE_STEP * np.minimum(natural_units(at), 1 + np.abs(at.theta))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax
 
-from ..._arrays import Array, namespace
+from ..._arrays import AnyArray, namespace
 from .._status import Status
 from ..execution import Compiled, select, while_loop
 from ..hessian import Factor
@@ -20,7 +20,10 @@ from ._newton import Minimum, newton
 _TOLERANCE = 1e-10
 _MAX_FACTORISATIONS = 60
 _PRODUCTS_PER_STEP = 40
-_COST_OF_NEGATIVE_CURVATURE = 20
+_COST_OF_NEGATIVE_CURVATURE = 20  # in products
+_QUADRATIC_FALL = 0.01  # Near a true minimum, each step shrinks the decrement by more than this.
+_NEGLIGIBLE = 1e-16  # a squared step, relative to the latents
+_FORCING = (1e-6, 1e-2)  # limits on the share of its error that a step may leave
 
 
 class Mode(NamedTuple):
@@ -28,12 +31,12 @@ class Mode(NamedTuple):
 
     descent: Minimum
     expansion: Expansion
-    factorisations: Array
-    stationary: Array
-    hopeless: Array
+    factorisations: AnyArray
+    stationary: AnyArray
+    hopeless: AnyArray
 
     @property
-    def found(self) -> Array:
+    def found(self) -> AnyArray:
         return self.stationary & (self.expansion.damping == 0)
 
     @property
@@ -49,8 +52,8 @@ class Mode(NamedTuple):
 
 def find_mode(
     problem: Problem | Compiled,
-    start: Array,
-    theta: Array,
+    start: AnyArray,
+    theta: AnyArray,
     nearby: Expansion | None = None,
     *,
     exact: bool = True,
@@ -67,7 +70,7 @@ def find_mode(
     xp = namespace(start)
     no, zero = xp.asarray(False), xp.asarray(0)
 
-    def keep_going(mode: Mode) -> Array:
+    def keep_going(mode: Mode) -> AnyArray:
         return ~mode.stationary & ~mode.hopeless & (mode.factorisations < _MAX_FACTORISATIONS)
 
     def advance(mode: Mode) -> Mode:
@@ -92,7 +95,7 @@ def find_mode(
     return while_loop(keep_going, advance, Mode(unmoved, first, zero, no, no))
 
 
-def _blank_expansion(problem: Problem | Compiled, start: Array, theta: Array) -> Expansion:
+def _blank_expansion(problem: Problem | Compiled, start: AnyArray, theta: AnyArray) -> Expansion:
     """A traced loop needs a placeholder with the right shapes."""
     if isinstance(problem, Compiled):
         return Expansion(None, None)  # type: ignore[arg-type]
@@ -100,25 +103,25 @@ def _blank_expansion(problem: Problem | Compiled, start: Array, theta: Array) ->
     return jax.tree.map(lambda leaf: jax.numpy.zeros(leaf.shape, leaf.dtype), shapes)
 
 
-def _is_stationary(descent: Minimum, step: Array) -> Array:
+def _is_stationary(descent: Minimum, step: AnyArray) -> AnyArray:
     """Whether the Newton step from a fresh factor confirms a minimum.
 
     On a slope that flattens for ever, the decrement also vanishes, but only linearly.
     """
     xp = namespace(step)
     decrement = descent.gradient @ step
-    creeping = (decrement > 0.01 * descent.decrement) & (decrement < descent.decrement)
-    negligible = step @ step <= 1e-16 * (descent.point @ descent.point)
+    creeping = (decrement > _QUADRATIC_FALL * descent.decrement) & (decrement < descent.decrement)
+    negligible = step @ step <= _NEGLIGIBLE * (descent.point @ descent.point)
     return (xp.abs(decrement) < _TOLERANCE) & (~creeping | negligible)
 
 
 def _descend(
-    problem: Problem | Compiled, start: Array, theta: Array, factor: Factor, usable: Array
+    problem: Problem | Compiled, start: AnyArray, theta: AnyArray, factor: Factor, usable: AnyArray
 ) -> Minimum:
     """Newton steps with one preconditioner, until they converge or its budget is spent."""
     xp = namespace(start)
 
-    def direction(u: Array, gradient: Array, budget: Array) -> tuple[Array, Array]:
+    def direction(u: AnyArray, gradient: AnyArray, budget: AnyArray) -> tuple[AnyArray, AnyArray]:
         step, cost = _conjugate_gradients(
             lambda vector: problem.hessian_product(u, theta, vector),
             lambda vector: problem.solve(factor, vector),
@@ -138,28 +141,28 @@ def _descend(
 
 
 class _Conjugate(NamedTuple):
-    step: Array
-    residual: Array
-    search: Array
-    error: Array  # the residual's squared norm under the inverse of the preconditioner
-    length: Array  # the search direction's squared norm under the preconditioner
-    cost: Array
-    convex: Array
+    step: AnyArray
+    residual: AnyArray
+    search: AnyArray
+    error: AnyArray  # the residual's squared norm under the inverse of the preconditioner
+    length: AnyArray  # the search direction's squared norm under the preconditioner
+    cost: AnyArray
+    convex: AnyArray
 
 
 def _conjugate_gradients(
-    product: Callable[[Array], Array],
-    precondition: Callable[[Array], Array],
-    gradient: Array,
-    max_products: Array,
-) -> tuple[Array, Array]:
+    product: Callable[[AnyArray], AnyArray],
+    precondition: Callable[[AnyArray], AnyArray],
+    gradient: AnyArray,
+    max_products: AnyArray,
+) -> tuple[AnyArray, AnyArray]:
     """An inexact Newton step, more exact nearer the mode, and its cost in products."""
     xp = namespace(gradient)
     search = precondition(-gradient)
     error = -gradient @ search
-    target = error * xp.clip(error, 1e-6, 1e-2)
+    target = error * xp.clip(error, *_FORCING)
 
-    def keep_going(state: _Conjugate) -> Array:
+    def keep_going(state: _Conjugate) -> AnyArray:
         return state.convex & (state.error > target) & (state.cost < max_products)
 
     def advance(state: _Conjugate) -> _Conjugate:

@@ -3,14 +3,19 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..._arrays import Array, PyTree, namespace
+from ..._arrays import AnyArray, PyTree, namespace
 from ..execution import select, while_loop
 
-ValueAndGradient = Callable[[Array], tuple[Array, Array]]
-Direction = Callable[[Array, Array, PyTree], tuple[Array, PyTree]]
+ValueAndGradient = Callable[[AnyArray], tuple[AnyArray, AnyArray]]
+Direction = Callable[[AnyArray, AnyArray, PyTree], tuple[AnyArray, PyTree]]
+_Number = AnyArray | float
 
 _SHRINK = 0.4
 _SHORTEST = 1e-12
+_ARMIJO = 1e-4  # the share of the promised fall that a step must gain
+_WOLFE = 0.9  # the share of the slope that may remain
+_NOISE = 1e-6  # in a sum of large terms that cancel
+ROUNDING = 1e-13  # relative, in a sum of many terms
 
 
 class Minimum(NamedTuple):
@@ -24,20 +29,20 @@ class Minimum(NamedTuple):
         stuck: Whether the last direction was not finite, or did not lead downhill.
     """
 
-    point: Array
-    value: Array
-    gradient: Array
-    decrement: Array
+    point: AnyArray
+    value: AnyArray
+    gradient: AnyArray
+    decrement: AnyArray
     memory: PyTree
-    steps: Array
-    converged: Array
-    stuck: Array
+    steps: AnyArray
+    converged: AnyArray
+    stuck: AnyArray
 
 
 def newton(
     value_and_gradient: ValueAndGradient,
     direction: Direction,
-    start: Array,
+    start: AnyArray,
     memory: PyTree = None,
     *,
     tolerance: float = 1e-10,
@@ -59,7 +64,7 @@ def newton(
     """
     xp = namespace(start)
 
-    def keep_going(state: Minimum) -> Array:
+    def keep_going(state: Minimum) -> AnyArray:
         return ~state.converged & ~state.stuck & (state.steps < max_steps)
 
     def advance(state: Minimum) -> Minimum:
@@ -83,33 +88,37 @@ def newton(
     return while_loop(keep_going, advance, first)
 
 
-def is_progress(old_value: Array, old_slope: Array, value: Array, slope: Array) -> Array:
+def is_progress(old_value: _Number, old_slope: _Number, value: _Number, slope: _Number) -> AnyArray:
     """Whether to accept a step. The slopes are derivatives along the whole step, at its two ends.
 
     Near a minimum the fall drowns in rounding error, while slopes stay accurate. A flatter slope
     then stands in for Armijo's test (Hager and Zhang's approximate Wolfe condition).
     """
     xp = namespace(value, slope)
-    fell = value <= old_value + 1e-4 * old_slope
-    level = value <= old_value + 1e-6 + 1e-13 * xp.abs(old_value)
-    flatter = xp.abs(slope) <= 0.9 * xp.abs(old_slope)
+    fell = value <= old_value + _ARMIJO * old_slope
+    level = value <= old_value + _NOISE + ROUNDING * xp.abs(old_value)
+    flatter = xp.abs(slope) <= _WOLFE * xp.abs(old_slope)
     return xp.isfinite(value) & xp.isfinite(slope) & (fell | (level & flatter))
 
 
 class _Trial(NamedTuple):
-    length: Array
-    value: Array
-    gradient: Array
-    accepted: Array
+    length: AnyArray
+    value: AnyArray
+    gradient: AnyArray
+    accepted: AnyArray
 
 
 def _backtrack(
-    value_and_gradient: ValueAndGradient, at: Minimum, step: Array, decrement: Array, last: Array
+    value_and_gradient: ValueAndGradient,
+    at: Minimum,
+    step: AnyArray,
+    decrement: AnyArray,
+    last: AnyArray,
 ) -> _Trial:
     xp = namespace(step)
     downhill = xp.isfinite(decrement) & (decrement > 0)
 
-    def keep_going(trial: _Trial) -> Array:
+    def keep_going(trial: _Trial) -> AnyArray:
         return downhill & ~trial.accepted & (trial.length > _SHORTEST)
 
     def shorten(trial: _Trial) -> _Trial:

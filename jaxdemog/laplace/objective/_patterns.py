@@ -1,9 +1,13 @@
-"""Choosing between the sparse and the dense way, and widening a pattern that missed an entry."""
+"""Choosing between the sparse and the dense back end, and widening a pattern that missed an entry.
 
-import collections
+A choice is remembered by all that it was made from, and a widened pattern is not remembered. So
+what was evaluated before can save time, and cannot change a result.
+"""
+
 import dataclasses
+import functools
 import hashlib
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import equinox as eqx
@@ -11,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._arrays import Array, is_traced
+from ..._arrays import AnyArray, is_traced
 from ..._errors import InputError
 from ..hessian import AbstractHessian, DenseHessian
 from ..hessian.sparse import BATCH, SparseHessian, find_pattern
@@ -30,8 +34,8 @@ _MOST_ENTRIES = 5e7
 _MOST_WIDENINGS = 4
 _JITTERS = (0.3, 1e-2, 1e-4, 1e-6, 1e-8, 0.0)
 _REMEMBERED = 8
-
-_ways: collections.OrderedDict[Hashable, AbstractHessian] = collections.OrderedDict()
+_FAR_JITTER = 5.0
+_TYPICAL_HYPER = 0.4  # Logs, deviations and correlations may all be a little under a half.
 
 
 class PatternMissed(Exception):
@@ -48,40 +52,30 @@ def looks_for_pattern(problem: Problem) -> bool:
     return problem.latent_layout.size >= least
 
 
-def with_way(problem: Problem, start: np.ndarray, theta: np.ndarray) -> Problem:
-    """The problem with the way to its Hessian that suits its data."""
+def with_backend(problem: Problem, start: np.ndarray, theta: np.ndarray) -> Problem:
+    """The problem with the back end for its Hessian that suits its data."""
     if not looks_for_pattern(problem):
         return problem
-    key = _key(problem)
-    if key not in _ways:
-        points = _generic_points(problem, start, theta)
-        way = _way_for(_pattern_at(problem, points), problem)
-        if not points:  # The model is not finite here, which the inner solve will report.
-            return dataclasses.replace(problem, hessian=way)
-        _remember(key, way)
-    return dataclasses.replace(problem, hessian=_ways[key])
+    # A typical value serves all hyperparameters, so that one search serves many evaluations.
+    backend = _choose(_Site(problem, start, _typical(problem))) or _choose(
+        _Site(problem, start, theta)
+    )
+    if backend is None:  # The model is not finite here, which the inner solve will report.
+        backend = _backend_for(_pattern_at(problem, []), problem)
+    return dataclasses.replace(problem, hessian=backend)
 
 
-def guess_way(problem: Problem, start: np.ndarray) -> AbstractHessian | None:
-    """The way when the hyperparameters are hidden, or None if no guess at them will do."""
-    key = _key(problem)
-    if key not in _ways:
-        # Logs, deviations and correlations may all be a little under a half.
-        theta = np.full(problem.hyper_layout.size, 0.4)
-        points = _generic_points(problem, start, theta)
-        if not points:
-            return None
-        # A compiled evaluation cannot widen its pattern afterwards, so look further afield.
-        points += _generic_points(problem, start, theta, jitters=(5.0,))
-        _remember(key, _way_for(_pattern_at(problem, points), problem))
-    return _ways[key]
+def guess_backend(problem: Problem, start: np.ndarray) -> AbstractHessian | None:
+    """The back end when the hyperparameters are hidden, or None if no guess at them will do."""
+    # A compiled evaluation cannot widen its pattern afterwards, so look further afield.
+    return _choose(_Site(problem, start, _typical(problem)), afield=True)
 
 
 def run_checked(
     function: Callable[..., tuple[Result, Ending]],
     problem: Problem,
-    start: Array,
-    theta: Array,
+    start: AnyArray,
+    theta: AnyArray,
     *more: Any,
 ) -> Result:
     """Evaluate a function of `_traced` on a pattern that holds at its mode.
@@ -100,7 +94,7 @@ def run_checked(
         return result
 
     with jax.core.eval_context():
-        plain = with_way(plain, first, hyper)
+        plain = with_backend(plain, first, hyper)
     return widening(plain, attempt)
 
 
@@ -110,24 +104,62 @@ def widening(problem: Problem, action: Callable[[Problem], Result]) -> Result:
         try:
             return action(problem)
         except PatternMissed as missed:
-            way = _way_for(missed.pattern if attempt < _MOST_WIDENINGS else None, problem)
-            _remember(_key(problem), way)
-            problem = dataclasses.replace(problem, hessian=way)
+            backend = _backend_for(missed.pattern if attempt < _MOST_WIDENINGS else None, problem)
+            problem = dataclasses.replace(problem, hessian=backend)
     return action(problem)
 
 
 def check_pattern(problem: Problem, u: np.ndarray, theta: np.ndarray) -> None:
     """Raise `PatternMissed` if the pattern lacks an entry that the Hessian has at this point."""
-    way = problem.hessian
-    assert isinstance(way, SparseHessian)
-    known = way.pattern()
+    backend = problem.hessian
+    assert isinstance(backend, SparseHessian)
+    known = backend.pattern()
     found = _pattern_at(problem, [(u, theta), *_generic_points(problem, u, theta)])
     wider = None if found is None else known + found
     if wider is None or wider.nnz > known.nnz:
         raise PatternMissed(wider)
 
 
-def _way_for(pattern: "csr_array | None", problem: Problem) -> AbstractHessian:
+class _Site:
+    """A problem and a point, equal to another if all their values are: any may shape a pattern."""
+
+    def __init__(self, problem: Problem, u: np.ndarray, theta: np.ndarray) -> None:
+        self.problem = dataclasses.replace(problem, hessian=DenseHessian())
+        self.u, self.theta = u, theta
+        leaves, structure = jax.tree.flatten((self.problem, u, theta))
+        self._key = structure, tuple(map(_identify, leaves))
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Site) and self._key == other._key
+
+
+def _identify(leaf: Any) -> tuple[Any, ...]:
+    if not eqx.is_array(leaf):
+        return type(leaf), leaf
+    is_key = jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+    array = np.asarray(jax.random.key_data(leaf) if is_key else leaf)
+    return array.shape, array.dtype, hashlib.sha256(array.tobytes()).digest()
+
+
+def _typical(problem: Problem) -> np.ndarray:
+    return np.full(problem.hyper_layout.size, _TYPICAL_HYPER)
+
+
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _choose(site: _Site, *, afield: bool = False) -> AbstractHessian | None:
+    """The back end for the pattern near a point, or None if the model is not finite there."""
+    points = _generic_points(site.problem, site.u, site.theta)
+    if not points:
+        return None
+    if afield:
+        points += _generic_points(site.problem, site.u, site.theta, jitters=(_FAR_JITTER,))
+    return _backend_for(_pattern_at(site.problem, points), site.problem)
+
+
+def _backend_for(pattern: "csr_array | None", problem: Problem) -> AbstractHessian:
     from ..hessian.sparse._arrange import arrange, dense_cost, plan
 
     size = problem.latent_layout.size
@@ -146,7 +178,7 @@ def _way_for(pattern: "csr_array | None", problem: Problem) -> AbstractHessian:
 def _pattern_at(problem: Problem, points: Sequence[_At]) -> "csr_array | None":
     size = problem.latent_layout.size
     weights = np.random.default_rng(0).uniform(1, 2, size)
-    plain = _on_device(dataclasses.replace(problem, hessian=DenseHessian()))
+    plain = dataclasses.replace(problem, hessian=DenseHessian()).on_device()
 
     def probe(pools: np.ndarray) -> np.ndarray:
         hits = (np.asarray(_probe(plain, *point, weights, pools)[0]) for point in points)
@@ -172,33 +204,8 @@ def _generic_points(
 
 @eqx.filter_jit
 def _probe(
-    problem: Problem, u: Array, theta: Array, weights: Array, pools: Array
-) -> tuple[Array, Array]:
+    problem: Problem, u: AnyArray, theta: AnyArray, weights: AnyArray, pools: AnyArray
+) -> tuple[AnyArray, AnyArray]:
     vectors = jnp.where(pools == jnp.arange(BATCH)[:, None], weights, 0)
     products = jax.vmap(lambda vector: problem.hessian_product(u, theta, vector))(vectors)
     return products != 0, jnp.isfinite(products).all()
-
-
-def _on_device(problem: Problem) -> Problem:
-    arrays, others = eqx.partition(problem, eqx.is_array)
-    return eqx.combine(jax.device_put(arrays), others)
-
-
-def _key(problem: Problem) -> Hashable:
-    """Any of the data may shape the pattern, so it is remembered by all of them."""
-    leaves, structure = jax.tree.flatten(dataclasses.replace(problem, hessian=DenseHessian()))
-
-    def identify(leaf: Any) -> Hashable:
-        if not eqx.is_array(leaf):
-            return leaf
-        is_key = jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-        array = np.asarray(jax.random.key_data(leaf) if is_key else leaf)
-        return array.shape, array.dtype, hashlib.sha256(array.tobytes()).digest()
-
-    return structure, tuple(map(identify, leaves))
-
-
-def _remember(key: Hashable, way: AbstractHessian) -> None:
-    _ways[key] = way
-    while len(_ways) > _REMEMBERED:
-        _ways.popitem(last=False)

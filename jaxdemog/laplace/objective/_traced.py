@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax import Array
 
-from ..._arrays import Array, PyTree, is_traced
+from ..._arrays import AnyArray, PyTree, is_traced
 from ..hessian import AbstractHessian, Factor
 from ..problem import Problem
 from ._mode import find_mode
@@ -31,7 +32,7 @@ class Ending(NamedTuple):
 
 
 @eqx.filter_jit
-def objective(problem: Problem, start: Array, theta: Array) -> tuple[Array, Ending]:
+def objective(problem: Problem, start: AnyArray, theta: Array) -> tuple[Array, Ending]:
     """NaN, with NaN derivatives, where the inner solve fails."""
     u, factor, poison, ending = _mode(problem, start, theta)
     if len(u) == 0:
@@ -62,14 +63,15 @@ def without_gradient(tree: PyTree) -> PyTree:
     return jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if is_traced(leaf) else leaf, tree)
 
 
-def _mode(problem: Problem, start: Array, theta: Array) -> tuple[Array, Any, Array, Ending]:
+def _mode(problem: Problem, start: AnyArray, theta: Array) -> tuple[Array, Any, Array, Ending]:
     """The mode, its factor, a multiplier that is 1 if it was found and NaN if not, and the end."""
+    start = jnp.asarray(start)
     if len(start) == 0:
         return start, None, jnp.ones(()), Ending(start, jnp.array(False))
     found = find_mode(*without_gradient((problem, start, theta)))
-    point, factor = found.descent.point, found.expansion.factor
+    point, factor = jnp.asarray(found.descent.point), found.expansion.factor
     solve = jax.tree_util.Partial(type(problem.hessian).solve, problem.hessian, factor)
-    missed = found.stationary & _missed(factor)
+    missed = _missed(factor) & found.stationary
     poison = jnp.where(found.found & ~missed, 1.0, jnp.nan)
     return implicit((problem, theta), point, solve), factor, poison, Ending(point, missed)
 
@@ -104,9 +106,9 @@ def _implicit_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[
 
 
 @eqx.filter_custom_jvp
-def _log_determinant(matrix: Array, way: AbstractHessian, factor: Factor) -> Array:
+def _log_determinant(matrix: Array, backend: AbstractHessian, factor: Factor) -> Array:
     """As a function of the matrix, which the inner solve has factored already."""
-    del matrix, way
+    del matrix, backend
     return factor.log_determinant
 
 
@@ -117,13 +119,13 @@ def _log_determinant_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) ->
 
 
 @eqx.filter_custom_jvp
-def _inverse(matrix: Array, way: AbstractHessian, factor: Factor) -> Array:
-    del matrix, way
+def _inverse(matrix: Array, backend: AbstractHessian, factor: Factor) -> Array:
+    del matrix, backend
     return factor.inverse
 
 
 @_inverse.def_jvp
 def _inverse_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
-    matrix, way, _ = primals
+    matrix, backend, _ = primals
     change = jnp.zeros_like(matrix) if tangents[0] is None else tangents[0]
-    return jax.jvp(lambda matrix: way.factor(matrix).inverse, (matrix,), (change,))
+    return jax.jvp(lambda matrix: backend.factor(matrix).inverse, (matrix,), (change,))

@@ -2,6 +2,6 @@
 
 from ._data import pack
 from ._layout import Layout, Names
-from ._problem import Expansion, Problem, Sensitivity, Way
+from ._problem import Backend, Expansion, Problem, Sensitivity
 
-__all__ = ["Expansion", "Layout", "Names", "Problem", "Sensitivity", "Way", "pack"]
+__all__ = ["Backend", "Expansion", "Layout", "Names", "Problem", "Sensitivity", "pack"]

@@ -9,7 +9,7 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from ..._arrays import Array, PyTree, namespace
+from ..._arrays import AnyArray, PyTree, namespace
 from ..._errors import InputError, did_you_mean
 
 Names = str | Iterable[str]
@@ -47,7 +47,7 @@ class Layout:
         """The place in the flat vector of each entry of the leaves, end to end."""
         return np.array(self.ties) if self.ties else np.arange(self.size)
 
-    def flatten(self, tree: PyTree) -> Array:
+    def flatten(self, tree: PyTree) -> AnyArray:
         """The leaves end to end in float64, each broadcast to its shape in the layout."""
         xp = namespace(tree)
         leaves = self.structure.flatten_up_to(tree)
@@ -57,14 +57,18 @@ class Layout:
         ]
         return self.merge(xp.concatenate(pieces)) if pieces else np.zeros(0)
 
-    def merge(self, entries: Array) -> Array:
+    def to_numpy(self, tree: PyTree) -> np.ndarray:
+        """`flatten` for a tree that is not traced."""
+        return np.asarray(self.flatten(jax.device_get(tree)))
+
+    def merge(self, entries: AnyArray) -> AnyArray:
         """The flat vector from the leaves' entries end to end, with the mean of each tied group."""
         if not self.ties:
             return entries
         members = np.arange(self.size)[:, None] == self.sources
         return namespace(entries).where(members, entries, 0).sum(axis=1) / members.sum(axis=1)
 
-    def unflatten(self, vector: Array) -> PyTree:
+    def unflatten(self, vector: AnyArray) -> PyTree:
         """The inverse of `flatten`. Leading axes of `vector` lead in every leaf."""
         if not self.shapes:
             return self.structure.unflatten([])

@@ -8,14 +8,17 @@ from typing import Literal, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
 
-from ..._arrays import Array, PyTree
+from ..._arrays import AnyArray, PyTree
 from ..._errors import InputError
 from ..hessian import AbstractHessian, Factor, invert
 from ._data import unpack
 from ._layout import Layout
 
-Way = Literal["auto", "dense", "sparse", "staged"]
+Backend = Literal["auto", "dense", "sparse", "staged"]
 
 _LEAST_DAMPING = 1e-4
 _MOST_DAMPING = 1e8
@@ -31,8 +34,8 @@ class Expansion(NamedTuple):
     """
 
     factor: Factor
-    damping: Array
-    pullback: tuple[Array, Array] | None = None
+    damping: AnyArray
+    pullback: tuple[AnyArray, AnyArray] | None = None
 
 
 class Sensitivity(NamedTuple):
@@ -45,28 +48,28 @@ class Sensitivity(NamedTuple):
         absorbed: G' H^-1 G, the curvature that is lost when the mode follows theta.
     """
 
-    gradient: Array
-    mode_jacobian: Array
-    curvature: Array
-    absorbed: Array
+    gradient: AnyArray
+    mode_jacobian: AnyArray
+    curvature: AnyArray
+    absorbed: AnyArray
 
 
 class Problem(eqx.Module):
     """Every method is pure and traceable.
 
     Attributes:
-        request: The way to the Hessian that the user asked for.
+        request: The back end for the Hessian that the user asked for.
         profiled: The positions of latents that are optimised but not integrated, if any.
     """
 
-    neg_log_joint: Callable[[PyTree, PyTree, PyTree], Array]
-    prior_normaliser: Callable[[PyTree, PyTree], Array] | None
+    neg_log_joint: Callable[[PyTree, PyTree, PyTree], ArrayLike]
+    prior_normaliser: Callable[[PyTree, PyTree], ArrayLike] | None
     hessian: AbstractHessian
     data: PyTree
     latent_layout: Layout = eqx.field(static=True)
     hyper_layout: Layout = eqx.field(static=True)
-    request: Way = eqx.field(static=True, default="auto")
-    profiled: Array | None = None
+    request: Backend = eqx.field(static=True, default="auto")
+    profiled: np.ndarray | None = None
 
     @property
     def inputs(self) -> PyTree:
@@ -75,6 +78,10 @@ class Problem(eqx.Module):
 
     def with_inputs(self, inputs: PyTree) -> Self:
         return dataclasses.replace(self, neg_log_joint=inputs[0], data=inputs[1])
+
+    def on_device(self) -> Self:
+        arrays, others = eqx.partition(self, eqx.is_array)
+        return eqx.combine(jax.device_put(arrays), others)
 
     def arguments(self, u: Array, theta: Array) -> tuple[PyTree, PyTree, PyTree]:
         latent, hyper = self.latent_layout.unflatten(u), self.hyper_layout.unflatten(theta)
@@ -89,26 +96,28 @@ class Problem(eqx.Module):
             )
         return value.astype(u.dtype)
 
-    def value_and_gradient(self, u: Array, theta: Array) -> tuple[Array, Array]:
+    def value_and_gradient(self, u: AnyArray, theta: AnyArray) -> tuple[Array, Array]:
         return jax.value_and_grad(self.joint)(u, theta)
 
-    def derivatives(self, u: Array, theta: Array, vector: Array) -> tuple[Array, Array, Array]:
+    def derivatives(
+        self, u: AnyArray, theta: AnyArray, vector: AnyArray
+    ) -> tuple[Array, Array, Array]:
         """The joint, its gradient in u, and the Hessian times `vector`."""
         (value, gradient), (_, product) = jax.jvp(
             lambda u: self.value_and_gradient(u, theta), (u,), (vector,)
         )
         return value, gradient, product
 
-    def hessian_product(self, u: Array, theta: Array, vector: Array) -> Array:
+    def hessian_product(self, u: AnyArray, theta: AnyArray, vector: AnyArray) -> Array:
         return self.derivatives(u, theta, vector)[2]
 
-    def solve(self, factor: Factor, right: Array) -> Array:
+    def solve(self, factor: Factor, right: AnyArray) -> Array:
         return self.hessian.solve(factor, right)
 
-    def expand(self, u: Array, theta: Array, exact: Array, at_mode: Array) -> Expansion:
+    def expand(self, u: AnyArray, theta: AnyArray, exact: AnyArray, at_mode: AnyArray) -> Expansion:
         """Factor the Hessian. The pullback is left to whoever differentiates the objective."""
         del at_mode
-        return self._factor(self.hessian.assemble(self, u, theta, exact))
+        return self._factor(self.hessian.assemble(self, *map(jnp.asarray, (u, theta, exact))))
 
     def expand_and_pull_back(
         self, u: Array, theta: Array, exact: Array, at_mode: Array
@@ -157,12 +166,13 @@ class Problem(eqx.Module):
     def _normaliser(self, theta: Array) -> Array:
         if self.prior_normaliser is None:
             return jnp.zeros(())
-        return self.prior_normaliser(self.hyper_layout.unflatten(theta), unpack(self.data))
+        hyper = self.hyper_layout.unflatten(theta)
+        return jnp.asarray(self.prior_normaliser(hyper, unpack(self.data)))
 
     def _factor(self, matrix: PyTree) -> Expansion:
         """Raise the damping from zero, tenfold at a time, until the matrix is positive definite."""
 
-        def failed(last: Expansion) -> Array:
+        def failed(last: Expansion) -> AnyArray:
             return jnp.isnan(last.factor.log_determinant) & (last.damping < _MOST_DAMPING)
 
         def attempt(last: Expansion) -> Expansion:

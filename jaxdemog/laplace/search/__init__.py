@@ -1,7 +1,7 @@
 """The search for the hyperparameters, and its verdict."""
 
 from ._constraints import Bounds, constrain, tie
-from ._convergence import Survey, Surveyor, ridge_members, working_units
+from ._convergence import ConvergenceCheck, Diagnosis, ridge_members, working_units
 from ._loop import AbstractSearch, Outcome, Step
 from ._optimisers import DrivenSearch, check_optimiser
 from ._precisions import PrecisionSearch
@@ -10,13 +10,13 @@ from ._quasi_newton import QuasiNewtonSearch
 __all__ = [
     "AbstractSearch",
     "Bounds",
+    "ConvergenceCheck",
+    "Diagnosis",
     "DrivenSearch",
     "Outcome",
     "PrecisionSearch",
     "QuasiNewtonSearch",
     "Step",
-    "Survey",
-    "Surveyor",
     "check_optimiser",
     "constrain",
     "ridge_members",

@@ -77,7 +77,7 @@ def constrain(
     for position in np.flatnonzero(~(limits.lower <= limits.upper)):
         raise InputError(f"The bounds of {layout.name(int(position))} leave it no value.")
 
-    values = layout.untied.flatten(jax.device_get(start))
+    values = layout.untied.to_numpy(start)
     for position in np.flatnonzero(~np.isfinite(values)):
         raise InputError(f"The start value of {layout.untied.name(int(position))} is not finite.")
     theta = np.clip(layout.merge(values), *limits)
@@ -103,6 +103,6 @@ def _spread(limits: PyTree, layout: Layout, missing: float) -> np.ndarray:
         return jax.tree.map(lambda p, x: spread(x, p), part, limit, is_leaf=lambda x: x is not part)
 
     try:
-        return layout.flatten(spread(limits, layout.unflatten(np.zeros(layout.size))))
+        return layout.to_numpy(spread(limits, layout.unflatten(np.zeros(layout.size))))
     except (TypeError, ValueError) as error:
         raise InputError(f"Bounds must be shaped like the hyperparameters: {error}") from None

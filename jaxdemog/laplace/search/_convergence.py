@@ -11,19 +11,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..objective import Marginal, Point
+from ..objective import DIFFERENCE_STEP, ROUNDING, Marginal, Point
 from ._constraints import Bounds
 
-_STEP = 0.01  # in standard errors
-_TRIES = 4
-_WEAK = 1e-3
+# Differences. Lengths are in standard errors.
+_STEP = 0.01
+_TRIES = 4  # to find a step of that length
+_NEAR_ENOUGH = (0.1, 3.0)  # times `_STEP`
+_MOST_RESCALING = 1e3
+_RESCALING_AFTER_FAILURE = 100.0
+_MOST_SKEW = 0.25  # half the largest third derivative of a regular minimum
+
+# Eigenvalues of the Hessian scaled to a unit diagonal.
+_WEAK = 1e-3  # Below this, one is measured again along its own direction...
+_AGREEMENT = 2.0  # ...and must come out the same within this factor.
 _SINGULAR = 1e-10
+_FAIR_SHARE = 0.1  # of the leading member's, for a hyperparameter to be named in a ridge
+
+# Scans. Changes of the objective are in multiples of the least that counts as a fall.
 _FALL = 1e-5
+_LEVEL_RISE = 100.0
+_WALL_RISE = (10.0, 1000.0)  # around `_LEVEL_RISE`
 _MOST_SCANNED = 40
+_STRIDE = 30.0  # the factor between one length and the next, until the rise is bracketed
+_BRACKETED = 1.03
+_FURTHEST = 1e9  # steps
 _NEIGHBOURS = (1e-3, 7e-4, 4e-4, 2e-4)  # Noise would often agree with just one, by chance.
+_MOST_NOISE = 0.03  # of a fall
+
+_LARGEST_INFORMATION = 1e200  # Products of units beyond this would overflow.
 
 
-class Survey(NamedTuple):
+class Diagnosis(NamedTuple):
     """What was found. Every array spans all the hyperparameters.
 
     Attributes:
@@ -61,17 +80,18 @@ def working_units(at: Point) -> np.ndarray:
         in_latents = 2 * at.expansion.pullback[1] ** 2 / max(len(at.u), 1)
     in_joint = np.abs(np.diagonal(at.sensitivity.curvature)), np.diagonal(at.sensitivity.absorbed)
     information = np.max([in_latents, *in_joint], axis=0)
-    return np.where((information > 1e-200) & (information < 1e200), information, 1) ** -0.5
+    usable = (information > 1 / _LARGEST_INFORMATION) & (information < _LARGEST_INFORMATION)
+    return np.where(usable, information, 1) ** -0.5
 
 
 def ridge_members(directions: np.ndarray) -> np.ndarray:
     """Which rows take a fair share in some columns of unit length."""
     shares = (directions**2).sum(axis=1)
-    return shares > shares.max(initial=0) / 10
+    return shares > _FAIR_SHARE * shares.max(initial=0)
 
 
 @dataclasses.dataclass
-class Surveyor:
+class ConvergenceCheck:
     """Evaluations around one valid point."""
 
     marginal: Marginal
@@ -79,7 +99,7 @@ class Surveyor:
     bounds: Bounds
     evaluations: int = 0
 
-    def survey(self, errors: np.ndarray) -> Survey:
+    def diagnose(self, errors: np.ndarray) -> Diagnosis:
         """Measure and scan, from guesses at the standard errors given the other hyperparameters."""
         found, suspects = self.measure(errors)
         if not suspects or not self.marginal.exact:
@@ -92,10 +112,11 @@ class Surveyor:
                 if lower is not None:
                     return found._replace(lower=lower)
             # If the gradient accounts for the rise, this is a slope that ends at a wall.
-            level &= not 10 < width * (self.at.gradient @ uphill) / self._fall < 1000
+            rise = width * (self.at.gradient @ uphill) / self._fall
+            level &= not _WALL_RISE[0] < rise < _WALL_RISE[1]
         return found._replace(level=level)
 
-    def measure(self, errors: np.ndarray) -> tuple[Survey, list[np.ndarray]]:
+    def measure(self, errors: np.ndarray) -> tuple[Diagnosis, list[np.ndarray]]:
         """The Hessian, and the directions along which it is not that of a regular minimum."""
         free, axes = self.bounds.free(self.at), np.diag(_STEP * errors)
         rows = np.zeros_like(axes)
@@ -120,23 +141,24 @@ class Surveyor:
         flat[regular] = ridge_members(vectors[:, ridges])
         curvature = np.zeros_like(rows)
         curvature[inside] = (vectors * values) @ vectors.T / np.outer(units, units)
-        return Survey(curvature, flat), suspects
+        return Diagnosis(curvature, flat), suspects
 
     def _row(self, index: int, step: np.ndarray) -> np.ndarray:
         """A row of the Hessian, over a step of about the right length; zero if it is irregular."""
         for _ in range(_TRIES):
             change, even = self._bend(step)
             length = np.sqrt(abs(change @ step)) / _STEP
-            if 0.1 < length < 3:
+            if _NEAR_ENOUGH[0] < length < _NEAR_ENOUGH[1]:
                 return change / step[index] if even else 0 * step
-            step = step / (np.clip(length, 1e-3, 1e3) if np.isfinite(length) else 100)
+            excess = np.clip(length, 1 / _MOST_RESCALING, _MOST_RESCALING)
+            step = step / (excess if np.isfinite(length) else _RESCALING_AFTER_FAILURE)
         return 0 * step
 
     def _agreement(self, direction: np.ndarray) -> float:
         """The curvature along a weak direction as a share of what was expected, or 0 if far off."""
         change, even = self._bend(direction)
         share = change @ direction / _STEP**2
-        return share if even and 0.5 < share < 2 else 0
+        return share if even and 1 / _AGREEMENT < share < _AGREEMENT else 0
 
     def _bend(self, step: np.ndarray) -> tuple[np.ndarray, bool]:
         """The Hessian times `step`, and whether the objective curves upwards evenly over it."""
@@ -151,12 +173,13 @@ class Surveyor:
         )
         change = (second * one - first * other) / (second - first)
         curvature, skew = change @ step, abs((one - other) @ step / (first - second))
-        return change, curvature > 0 and skew < curvature**1.5 / _STEP / 4
+        return change, curvature > 0 and skew < _MOST_SKEW * curvature**1.5 / _STEP
 
     def _saddle(self) -> list[np.ndarray]:
         """A direction of negative curvature, which may lie between flat axes."""
         free, units = self.bounds.free(self.at), working_units(self.at)
-        hessian = self.marginal.hessian(self.at, free, self.bounds.inward(self.at, 1e-4 * units))
+        steps = self.bounds.inward(self.at, DIFFERENCE_STEP * units)
+        hessian = self.marginal.hessian(self.at, free, steps)
         self.evaluations += int(free.sum())
         scaled = np.nan_to_num(hessian) * np.outer(units[free], units[free])
         values, vectors = np.linalg.eigh(scaled)
@@ -169,20 +192,20 @@ class Surveyor:
 
         A valley lies just before the rise, so the scan closes in on where the level stretch ends.
         """
-        room = min(self.bounds.room(self.at, direction), 1e9)
+        room = min(self.bounds.room(self.at, direction), _FURTHEST)
         near, far, length = 0.0, np.inf, min(1.0, room)
         for _ in range(_MOST_SCANNED):
-            if near >= room or far < 1.03 * near:
+            if near >= room or far < _BRACKETED * near:
                 break
             trial = self._along(direction, length)
             change = trial.objective - self.at.objective
             if change < -self._fall and self._is_smooth(trial):
                 return trial, length
-            if -self._fall <= change < 100 * self._fall:
+            if -self._fall <= change < _LEVEL_RISE * self._fall:
                 near = length
             else:
                 far = length
-            length = min(np.sqrt(near * far), 30 * near, room) if near else far / 30
+            length = min(np.sqrt(near * far), _STRIDE * near, room) if near else far / _STRIDE
         return None, near
 
     def _is_smooth(self, lower: Point) -> bool:
@@ -193,13 +216,13 @@ class Surveyor:
             beside = self._along(step, 1 - back)
             expected = (lower.gradient + beside.gradient) / 2 @ step * back
             error = lower.objective - beside.objective - expected
-            return abs(error) < 0.03 * (self.at.objective - lower.objective)
+            return abs(error) < _MOST_NOISE * (self.at.objective - lower.objective)
 
         return all(map(follows_the_slope, _NEIGHBOURS))
 
     @property
     def _fall(self) -> float:
-        return _FALL + 1e-13 * abs(self.at.objective)
+        return _FALL + ROUNDING * abs(self.at.objective)
 
     def _along(self, direction: np.ndarray, length: float) -> Point:
         self.evaluations += 1

@@ -7,6 +7,11 @@ import numpy as np
 
 from ..objective import Point
 
+_LEAST_RELATIVE_EIGENVALUE = 1e-12
+_LEAST_EIGENVALUE = 1e-14
+_POWELL = 0.1  # the least share of the believed curvature that one update may leave
+_BOUNDED_TOLERANCE = 1e-14
+
 
 class Secant(NamedTuple):
     """A step that was taken, and how the gradient changed along it."""
@@ -21,14 +26,15 @@ def expected_curvature(at: Point) -> np.ndarray:
     The joint's own curvature, without the priors' normaliser, is the scale of a Fellner-Schall
     step. The mode absorbs some of it, and the log determinant gives back half of that on average.
     """
-    return at.sensitivity.curvature - at.sensitivity.absorbed / 2
+    return np.asarray(at.sensitivity.curvature - at.sensitivity.absorbed / 2)
 
 
 def positive_definite(matrix: np.ndarray, units: np.ndarray) -> np.ndarray:
     """The matrix with its eigenvalues, in the given units, made positive."""
     scale = np.outer(units, units)
     values, vectors = np.linalg.eigh(np.nan_to_num((matrix + matrix.T) / 2 * scale))
-    values = np.maximum(np.abs(values), max(1e-12 * np.abs(values).max(initial=0), 1e-14))
+    least = max(_LEAST_RELATIVE_EIGENVALUE * np.abs(values).max(initial=0), _LEAST_EIGENVALUE)
+    values = np.maximum(np.abs(values), least)
     return (vectors * values) @ vectors.T / scale
 
 
@@ -39,8 +45,8 @@ def updated(matrix: np.ndarray, secants: Sequence[Secant]) -> np.ndarray:
         believed, seen = step @ expected, step @ change
         if not believed > 0:
             continue
-        if seen < 0.1 * believed:
-            share = 0.9 * believed / (believed - seen)
+        if seen < _POWELL * believed:
+            share = (1 - _POWELL) * believed / (believed - seen)
             change = share * change + (1 - share) * expected
         matrix = (
             matrix
@@ -62,5 +68,6 @@ def bounded_step(
     units = 1 / np.sqrt(np.diagonal(matrix))
     root = np.linalg.cholesky(matrix * np.outer(units, units))
     target = -np.linalg.solve(root, gradient * units)
-    best = lsq_linear(root.T, target, (lower / units, upper / units), method="bvls", tol=1e-14)
+    limits = lower / units, upper / units
+    best = lsq_linear(root.T, target, limits, method="bvls", tol=_BOUNDED_TOLERANCE)
     return np.select([best.active_mask < 0, best.active_mask > 0], [lower, upper], best.x * units)

@@ -7,25 +7,27 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ..._arrays import Array, PyTree
+from ..._arrays import PyTree
 from ..._errors import InputError
 from .._status import Status
 from ..objective import Marginal, Point, _traced
 from ._constraints import Bounds
-from ._loop import Outcome, Step
+from ._loop import BACKTRACK, MAX_BACKTRACKS, Outcome, Step
 from ._quasi_newton import QuasiNewtonSearch
 
 Proposer = Callable[[Point], np.ndarray]
 """Maps the present point to the next hyperparameters, and keeps the optimiser's state."""
 
-_MAX_BACKTRACKS = 8
+_CHECK_SPACING = 1.2  # A check costs many evaluations, so each comes later than the last.
+_SCIPY_TOLERANCE = 1e-14
 _MOST_IDLE_STEPS = 20
 _BOUNDED = ("LBFGSB", "ScipyBoundedMinimize")
 
 
 class DrivenSearch(QuasiNewtonSearch):
-    """The optimiser takes every step. Curvature is kept only to tell when to survey."""
+    """The optimiser takes every step. Curvature is kept only to tell when to check."""
 
     def __init__(
         self,
@@ -38,34 +40,37 @@ class DrivenSearch(QuasiNewtonSearch):
         super().__init__(marginal, start, bounds, on_step)
         self.optimiser = optimiser
 
-    def _search(self, max_steps: int) -> Outcome:
+    def _begin(self) -> None:
         build = _from_optax if _is_optax(self.optimiser) else _from_jaxopt
-        propose = build(self.optimiser, self.marginal, self.point, self.bounds)
-        self._restart()
-        idle, next_survey = 0, 0.0
-        while True:
-            origin, steps = self.point, len(self.history) - 1
-            last = steps >= max_steps or idle >= _MOST_IDLE_STEPS
-            if last or (steps >= next_survey and self._is_near_optimum(self.curvature)):
-                if self._is_confirmed(survey := self._survey()):
-                    return self._end(Status.CONVERGED, survey=survey)
-                if last:
-                    return self._end(Status.MAX_STEPS if steps >= max_steps else Status.STALLED)
-                next_survey = 1.2 * steps + 1
-            self._follow(propose(origin))
-            idle = idle + 1 if self.point is origin else 0
-            if soft := self._collapse(origin):
-                return self._end(Status.COLLAPSED, soft)
+        self._propose = build(self.optimiser, self.marginal, self.point, self.bounds)
+        self._idle_steps, self._next_check = 0, 0.0
+        super()._begin()
 
-    def _follow(self, theta: np.ndarray) -> None:
-        """Go there, uphill too, but back off where the inner solve fails."""
-        step = np.clip(theta, *self.bounds) - self.point.theta
-        for _ in range(_MAX_BACKTRACKS if step.any() and np.isfinite(step).all() else 0):
+    def _has_stopped(self, out_of_steps: bool) -> bool:
+        if out_of_steps or self._idle_steps >= _MOST_IDLE_STEPS:
+            return True
+        return len(self.history) - 1 >= self._next_check and self._is_near_optimum(self.curvature)
+
+    def _judge(self, out_of_steps: bool) -> Outcome | None:
+        if self._is_confirmed(diagnosis := self._diagnose()):
+            return self._end(Status.CONVERGED, diagnosis=diagnosis)
+        if out_of_steps or self._idle_steps >= _MOST_IDLE_STEPS:
+            return self._end(Status.MAX_STEPS if out_of_steps else Status.STALLED)
+        self._next_check = _CHECK_SPACING * (len(self.history) - 1) + 1
+        return None
+
+    def _advance(self) -> bool:
+        """Go where the optimiser says, uphill too, but back off where the inner solve fails."""
+        step = np.clip(self._propose(self.point), *self.bounds) - self.point.theta
+        self._idle_steps += 1
+        for _ in range(MAX_BACKTRACKS if step.any() and np.isfinite(step).all() else 0):
             trial = self._evaluate(self.point.theta + step)
             if trial.valid:
-                return self._learn(trial)
-            step = step * 0.3
-        return None
+                self._learn(trial)
+                self._idle_steps = 0
+                break
+            step = step * BACKTRACK
+        return True
 
 
 def check_optimiser(optimiser: Any) -> None:
@@ -132,7 +137,9 @@ def _from_jaxopt(solver: Any, marginal: Marginal, start: Point, bounds: Bounds) 
     if not hasattr(solver, "init_state"):
         # SciPy's solvers cannot be stepped, and by default stop short of the engine's verdict.
         options = {key: value for key, value in solver.options.items() if key != "maxiter"}
-        solver = dataclasses.replace(solver, **settings, options=options, tol=solver.tol or 1e-14)
+        solver = dataclasses.replace(
+            solver, **settings, options=options, tol=solver.tol or _SCIPY_TOLERANCE
+        )
         return lambda at: np.asarray(solver.run(at.theta, *extra).params)
 
     solver = dataclasses.replace(solver, **settings)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from .._status import Status
-from ..objective import natural_units
+from ..objective import Point, natural_units
 from ._curvature import Secant, expected_curvature, positive_definite, updated
-from ._loop import GRADIENT_GROWTH, AbstractSearch, Outcome
+from ._loop import AbstractSearch, Outcome
 
-_NEARBY = 1.0
+_NEARBY = 1.0  # Secants are forgotten after a longer step, since the curvature has changed.
+_MOST_SHRINKING = 0.9  # of a precision, in one step
 
 
 class PrecisionSearch(AbstractSearch):
@@ -15,25 +16,24 @@ class PrecisionSearch(AbstractSearch):
 
     secants: list[Secant]
 
-    def _search(self, max_steps: int) -> Outcome:
-        self.secants, calmest = [], self.point
-        while True:
-            curvature = self._curvature()
-            if self._is_near_optimum(curvature):
-                return self._end(Status.CONVERGED)
-            calmest = min(calmest, self.point, key=self._steepness)
-            steepening = self._steepness(self.point) > GRADIENT_GROWTH * self._steepness(calmest)
-            if steepening and (soft := self._softened(calmest)):
-                return self._end(Status.COLLAPSED, soft)
-            if len(self.history) > max_steps:
-                return self._end(Status.MAX_STEPS)
-            if self._advance(curvature):
-                continue
-            if soft := self._softened(calmest):
-                return self._end(Status.COLLAPSED, soft)
-            if not self.secants:
-                return self._end(Status.STALLED)
-            self.secants.clear()
+    def _begin(self) -> None:
+        self.secants = []
+
+    def _has_stopped(self, out_of_steps: bool = False) -> bool:
+        return self._is_near_optimum(self._curvature())
+
+    def _judge(self, out_of_steps: bool) -> Outcome | None:
+        if self._has_stopped():
+            return self._end(Status.CONVERGED)
+        if soft := self._softened():
+            return self._end(Status.COLLAPSED, soft)
+        if not self.secants:
+            return self._end(Status.STALLED)
+        self.secants.clear()
+        return None
+
+    def _collapse(self, origin: Point) -> tuple[str, ...]:
+        return () if self._has_stopped() else self._softened()
 
     def _curvature(self) -> np.ndarray:
         movable = self.bounds.movable
@@ -41,8 +41,8 @@ class PrecisionSearch(AbstractSearch):
         units = natural_units(self.point)[movable]
         return updated(positive_definite(expected, units), self.secants)
 
-    def _advance(self, curvature: np.ndarray) -> bool:
-        trial = self._backtrack(self._proposal(curvature))
+    def _advance(self) -> bool:
+        trial = self._backtrack(self._proposal())
         if trial is None:
             return False
         step, movable = trial.theta - self.point.theta, self.bounds.movable
@@ -52,8 +52,8 @@ class PrecisionSearch(AbstractSearch):
         self._arrive(trial)
         return True
 
-    def _proposal(self, curvature: np.ndarray) -> np.ndarray:
+    def _proposal(self) -> np.ndarray:
         # The objective is nearer to linear in a precision's exponential: Fellner and Schall's step.
-        step = self._step(curvature)
-        bent = np.log1p(np.maximum(step, -0.9))
+        step = self._step(self._curvature())
+        bent = np.log1p(np.maximum(step, -_MOST_SHRINKING))
         return bent if self.point.gradient @ bent < 0 else step

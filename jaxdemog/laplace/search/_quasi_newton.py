@@ -1,92 +1,96 @@
-"""The search for any hyperparameters: BFGS within bounds, confirmed by a survey of the end."""
+"""The search for any hyperparameters: BFGS within bounds, confirmed by a check of the end."""
 
 import numpy as np
 
 from .._status import Status
-from ..objective import Point
-from ._convergence import Survey, Surveyor, working_units
+from ..objective import DIFFERENCE_STEP, Point
+from ._convergence import ConvergenceCheck, Diagnosis, working_units
 from ._curvature import Secant, positive_definite, updated
 from ._loop import GRADIENT_GROWTH, TOLERANCE, AbstractSearch, Outcome
 
-_CRAWL = 1e-6
+_CRAWL = 1e-6  # the least gain over `_CRAWL_STEPS` that counts as progress
 _CRAWL_STEPS = 3
+_AT_REACH = 0.99  # A step this near its limit was held by it.
+_STIFFNESS = 1e4  # keeps a flat hyperparameter's share of the decrement far below the tolerance
+
+# A step has run out on a plateau if it gained more than `_LARGE_GAIN`, but under `_PARABOLIC_GAIN`
+# of its first slope (a parabola that levels out gains half), and ended with next to no slope.
+_LARGE_GAIN = 1.0
+_PARABOLIC_GAIN = 0.4
+_LEVEL_SLOPE = 1e-2
+# It is then shortened, for as long as nearly all of the gain is kept.
+_RETREAT = 0.6
+_MOST_RETREATS = 6
+_KEPT_GAIN = 0.999
+
+# In the search along a step for the cliff of a collapse.
 _BISECTIONS = 6
 _MOST_DOUBLINGS = 20
 
 
 class QuasiNewtonSearch(AbstractSearch):
-    """Every length is in working units, so the course does not depend on the user's.
+    """Every length is in working units, so the path does not depend on the user's.
 
     Attributes:
         curvature: What the search believes, over the movable hyperparameters.
         reach: The longest step to try.
-        calmest: The point of least gradient, against which a collapse shows.
     """
 
     curvature: np.ndarray
     reach: float
-    calmest: Point
 
-    def _search(self, max_steps: int) -> Outcome:
-        self._restart()
-        while True:
-            stopped = self._is_near_optimum(self.curvature) or self._is_crawling()
-            if not stopped and len(self.history) > max_steps:
-                return self._end(Status.MAX_STEPS)
-            origin = self.point
-            if (stopped or not self._advance()) and (verdict := self._judge(max_steps)):
-                return verdict
-            if soft := self._collapse(origin):
-                return self._end(Status.COLLAPSED, soft)
-
-    def _judge(self, max_steps: int) -> Outcome | None:
-        """The verdict from a survey, or None after a step that the survey has shown."""
-        survey = self._survey()
-        if self._is_confirmed(survey):
-            return self._end(Status.CONVERGED, survey=survey)
-        if len(self.history) > max_steps:
-            return self._end(Status.MAX_STEPS)
-        if survey.lower is not None:
-            self._arrive(survey.lower)
-            self._restart()
-        elif self._is_near_optimum(self.curvature) or not self._advance():
-            soft = self._softened(self.calmest)
-            return self._end(Status.COLLAPSED if soft else Status.STALLED, soft)
-        return None
-
-    def _restart(self) -> None:
+    def _begin(self) -> None:
         at, movable = self.point, self.bounds.movable
         units = working_units(at)
-        measured = self.marginal.hessian(at, movable, self.bounds.inward(at, 1e-4 * units))
+        steps = self.bounds.inward(at, DIFFERENCE_STEP * units)
+        measured = self.marginal.hessian(at, movable, steps)
         self.evaluations += int(movable.sum())
         self.curvature = positive_definite(measured, units[movable])
         # As far as a step would go that took the latents as known.
         self.reach = np.abs(at.gradient * units)[movable].max(initial=1)
-        self.calmest, self._surveyed_at = at, len(self.history)
+        self.calmest, self._checked_at = at, len(self.history)
 
-    def _survey(self) -> Survey:
+    def _has_stopped(self, out_of_steps: bool) -> bool:
+        return self._is_near_optimum(self.curvature) or self._is_crawling()
+
+    def _judge(self, out_of_steps: bool) -> Outcome | None:
+        """The verdict from a diagnosis, or None after a step that the diagnosis has shown."""
+        diagnosis = self._diagnose()
+        if self._is_confirmed(diagnosis):
+            return self._end(Status.CONVERGED, diagnosis=diagnosis)
+        if out_of_steps:
+            return self._end(Status.MAX_STEPS)
+        if diagnosis.lower is not None:
+            self._arrive(diagnosis.lower)
+            self._begin()
+        elif self._is_near_optimum(self.curvature) or not self._advance():
+            soft = self._softened()
+            return self._end(Status.COLLAPSED if soft else Status.STALLED, soft)
+        return None
+
+    def _diagnose(self) -> Diagnosis:
         """Measure the curvature, and believe it. Flat hyperparameters are then held still."""
         at, movable, free = self.point, self.bounds.movable, self.bounds.free(self.point)
         units = working_units(at)
         believed = np.diag(units**-2)
         believed[movable, movable] = np.diagonal(self.curvature)
-        surveyor = Surveyor(self.marginal, at, self.bounds)
-        survey = surveyor.survey(np.maximum(units, np.diagonal(believed) ** -0.5))
-        self.evaluations += surveyor.evaluations
+        check = ConvergenceCheck(self.marginal, at, self.bounds)
+        diagnosis = check.diagnose(np.maximum(units, np.diagonal(believed) ** -0.5))
+        self.evaluations += check.evaluations
 
-        still = np.maximum(units**-2, 1e4 * at.gradient**2 / TOLERANCE)
+        still = np.maximum(units**-2, _STIFFNESS * at.gradient**2 / TOLERANCE)
         others = np.where(free, still, np.diagonal(believed))
-        measured = np.diagonal(survey.curvature) > 0
-        believed = survey.curvature + np.diag(np.where(measured, 0, others))
-        self.curvature, self._surveyed_at = believed[np.ix_(movable, movable)], len(self.history)
-        return survey
+        measured = np.diagonal(diagnosis.curvature) > 0
+        believed = diagnosis.curvature + np.diag(np.where(measured, 0, others))
+        self.curvature, self._checked_at = believed[np.ix_(movable, movable)], len(self.history)
+        return diagnosis
 
-    def _is_confirmed(self, survey: Survey) -> bool:
-        return survey.lower is None and survey.level and self._is_near_optimum(self.curvature)
+    def _is_confirmed(self, diagnosis: Diagnosis) -> bool:
+        return diagnosis.lower is None and diagnosis.level and self._is_near_optimum(self.curvature)
 
     def _is_crawling(self) -> bool:
         """Whether recent steps gained next to nothing, as they do on the way to a limit."""
-        recent = self.history[self._surveyed_at - 1 :][-_CRAWL_STEPS - 1 :]
+        recent = self.history[self._checked_at - 1 :][-_CRAWL_STEPS - 1 :]
         gain = recent[0].objective - recent[-1].objective
         return self.marginal.exact and len(recent) > _CRAWL_STEPS and gain < _CRAWL
 
@@ -96,7 +100,7 @@ class QuasiNewtonSearch(AbstractSearch):
         if trial is None:
             return False
         trial = self._start_of_plateau(trial)
-        if np.any(np.abs(trial.theta - self.point.theta) >= 0.99 * radius):
+        if np.any(np.abs(trial.theta - self.point.theta) >= _AT_REACH * radius):
             self.reach *= 2
         self._learn(trial)
         return True
@@ -106,14 +110,14 @@ class QuasiNewtonSearch(AbstractSearch):
         origin = self.point
         step, gain = trial.theta - origin.theta, origin.objective - trial.objective
         slope, last_slope = origin.gradient @ step, trial.gradient @ step
-        # A parabola that levels out gains half of its first slope.
-        overshot = 1 < gain < -0.4 * slope and abs(last_slope) < -1e-2 * slope
+        level = abs(last_slope) < -_LEVEL_SLOPE * slope
+        overshot = level and _LARGE_GAIN < gain < -_PARABOLIC_GAIN * slope
         if not (overshot and self.marginal.exact):
             return trial
-        for _ in range(_BISECTIONS):
-            step = 0.6 * step
+        for _ in range(_MOST_RETREATS):
+            step = _RETREAT * step
             nearer = self._evaluate(origin.theta + step)
-            if not origin.objective - nearer.objective > 0.999 * gain:
+            if not origin.objective - nearer.objective > _KEPT_GAIN * gain:
                 break
             trial = nearer
         return trial
@@ -127,13 +131,9 @@ class QuasiNewtonSearch(AbstractSearch):
         self._arrive(trial)
 
     def _collapse(self, origin: Point) -> tuple[str, ...]:
-        """The soft latents, if the step from `origin` leads into a collapse."""
-        self.calmest = min(self.calmest, self.point, key=self._steepness)
-        if self._steepness(self.point) <= GRADIENT_GROWTH * self._steepness(self.calmest):
-            return ()
         step = self.point.theta - origin.theta
         steepening = self.point.gradient @ step < origin.gradient @ step
-        if not steepening or not (soft := self._softened(self.calmest)):
+        if not steepening or not (soft := self._softened()):
             return ()
         if self._ends_in_a_cliff(step):
             return soft

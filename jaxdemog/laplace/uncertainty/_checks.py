@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ..._arrays import Array, PyTree
+from ..._arrays import AnyArray, PyTree
 from ..execution import Compiled
 from ..objective import Marginal, Point, widening
 from ..problem import Problem, pack
@@ -17,6 +19,7 @@ from ._posterior import Posterior
 Simulator = Callable[[np.random.Generator, PyTree], tuple[PyTree, PyTree]]
 
 _CHUNK = 64
+_SINGULAR = 1e-12
 
 
 class ImportanceCheck(NamedTuple):
@@ -83,7 +86,7 @@ def consistency_check(
     rng, joint, marginal = np.random.default_rng(seed), [], []
     for _ in range(replicates):
         latent, data = simulate(rng, problem.hyper_layout.unflatten(theta.copy()))
-        u = problem.latent_layout.flatten(jax.device_get(latent))
+        u = problem.latent_layout.to_numpy(latent)
         replicate = dataclasses.replace(problem, data=pack(data))
 
         def evaluate(problem: Problem, u: np.ndarray = u) -> Point:
@@ -109,15 +112,15 @@ def _score_test(gradients: np.ndarray) -> tuple[float, np.ndarray]:
         return np.nan, np.full(size, np.nan)
     mean, scale = gradients.mean(axis=0), gradients.std(axis=0)
     correlation = np.atleast_2d(np.cov(gradients / scale, rowvar=False))
-    solved, _, rank, _ = np.linalg.lstsq(correlation, mean / scale, rcond=1e-12)
+    solved, _, rank, _ = np.linalg.lstsq(correlation, mean / scale, rcond=_SINGULAR)
     return float(chdtrc(rank, count * mean / scale @ solved)), -solved / scale
 
 
 @eqx.filter_jit
-def _joints(problem: Problem, rows: Array, theta: Array) -> Array:
-    return jax.lax.map(lambda u: problem.joint(u, theta), rows)
+def _joints(problem: Problem, rows: AnyArray, theta: AnyArray) -> Array:
+    return jax.lax.map(lambda u: problem.joint(u, jnp.asarray(theta)), rows)
 
 
 @eqx.filter_jit
-def _joint_gradient(problem: Problem, u: Array, theta: Array) -> Array:
+def _joint_gradient(problem: Problem, u: AnyArray, theta: AnyArray) -> Array:
     return jax.grad(problem.joint, 1)(u, theta)

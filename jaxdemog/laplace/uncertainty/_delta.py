@@ -19,12 +19,14 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ..._arrays import Array, PyTree
+from ..._arrays import AnyArray, PyTree
 from ..problem import Layout
 from ._posterior import Posterior
 
 _CHUNK = 128
+_AGREEMENT = 1e-9
 _FEW = 0.25  # of the number of latents: a reverse sweep and its solve cost several forward ones
 
 
@@ -115,7 +117,7 @@ class Delta:
         seeds = seeds.astype(float)
         whole = self._sum(form, probe[None], probe[None])
         within = self._sum(form, seeds[: len(outer)], outer)
-        inside = np.isclose(within, whole, rtol=1e-9, atol=0)
+        inside = np.isclose(within, whole, rtol=_AGREEMENT, atol=0)
         return np.where(inside, self._sum(form, seeds, inverse), np.nan)
 
     def _reverse_sweeps(self, outputs: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
@@ -156,7 +158,7 @@ def _slopes(function: _Flattened, at: Any, directions: Any) -> Array:
 
 
 @eqx.filter_jit
-def _gradients(function: _Flattened, at: Any, outputs: Array) -> tuple[Array, Array]:
+def _gradients(function: _Flattened, at: Any, outputs: AnyArray) -> tuple[Array, Array]:
     values, pull_back = jax.vjp(function, *at)
     return jax.vmap(pull_back)(jax.nn.one_hot(outputs, len(values), dtype=values.dtype))
 

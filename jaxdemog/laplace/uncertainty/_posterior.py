@@ -14,13 +14,15 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ..._arrays import Array, PyTree
+from ..._arrays import AnyArray, PyTree
 from ..execution import Compiled
 from ..objective import Marginal, Point, difference_steps
 from ..problem import Problem
-from ..search import Bounds, Survey, Surveyor, ridge_members, working_units
+from ..search import Bounds, ConvergenceCheck, Diagnosis, ridge_members, working_units
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -50,13 +52,13 @@ class Posterior:
         return self.compiled.problem
 
     @functools.cached_property
-    def _latent_root(self) -> Callable[[Array], Array]:
+    def _latent_root(self) -> Callable[[AnyArray], Array]:
         return self.compiled.hessian.square_root(self.point.expansion.factor)
 
     @functools.cached_property
     def mode_shift(self) -> np.ndarray:
         """J C."""
-        return self.point.sensitivity.mode_jacobian @ self.hyper_root
+        return np.asarray(self.point.sensitivity.mode_jacobian) @ self.hyper_root
 
     @property
     def dimension(self) -> int:
@@ -97,14 +99,14 @@ class Posterior:
 
 
 @eqx.filter_jit
-def _assemble(problem: Problem, u: Array, theta: Array, exact: Array) -> PyTree:
-    return problem.hessian.assemble(problem, u, theta, exact)
+def _assemble(problem: Problem, u: AnyArray, theta: AnyArray, exact: np.bool_) -> PyTree:
+    return problem.hessian.assemble(problem, *map(jnp.asarray, (u, theta, exact)))
 
 
-def measure_curvature(marginal: Marginal, at: Point, bounds: Bounds) -> Survey:
+def measure_curvature(marginal: Marginal, at: Point, bounds: Bounds) -> Diagnosis:
     """The objective's Hessian, where the search has not measured it."""
     if marginal.compiled.problem.prior_normaliser is None:
-        return Surveyor(marginal, at, bounds).measure(working_units(at))[0]
+        return ConvergenceCheck(marginal, at, bounds).measure(working_units(at))[0]
     # Log precisions have a known scale, so one evaluation for each is enough.
     free = bounds.free(at)
     hessian = marginal.hessian(at, free, bounds.inward(at, difference_steps(at)))
@@ -115,4 +117,4 @@ def measure_curvature(marginal: Marginal, at: Point, bounds: Bounds) -> Survey:
         units = np.diagonal(hessian) ** -0.5
         values, vectors = np.linalg.eigh(hessian * np.outer(units, units))
         flat[free] = ridge_members(vectors[:, values < _RIDGE])
-    return Survey(curvature, flat)
+    return Diagnosis(curvature, flat)

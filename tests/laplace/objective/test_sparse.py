@@ -140,6 +140,18 @@ def test_an_entry_that_appears_only_at_the_mode_is_not_missed():
     assert np.isnan(jax.jit(lambda hyper: model.objective(hyper + 0, np.full(size, 22.0)))(0.0))
 
 
+def test_no_result_depends_on_the_patterns_that_were_found_before():
+    model, target = jd.Laplace(hinged, np.zeros(8), hessian="sparse"), np.full(8, 23.0)
+
+    def compiled():
+        return jax.jit(lambda hyper: model.objective(hyper, target))(0.0)
+
+    before, first = compiled(), model.objective(0.0, target)
+    assert np.isfinite(first)
+    np.testing.assert_array_equal(compiled(), before)
+    assert model.objective(0.0, target) == first
+
+
 def test_failures_have_the_statuses_of_the_dense_way():
     missing = SPARSE.fit(HYPER, DATA | {"y": np.nan * DATA["y"]}, throw=False)
     assert missing.status == jd.Status.NOT_FINITE

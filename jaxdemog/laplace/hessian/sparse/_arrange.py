@@ -10,6 +10,7 @@ from ._banded import SparseHessian
 
 # Roughly what a Hessian-vector product and its pullback cost for each latent, in operations.
 _PRODUCT = 500
+_DEGREE_RATIO = 1.3  # between one candidate for the border and the next
 
 
 class Arrangement(NamedTuple):
@@ -32,7 +33,7 @@ def arrange(pattern: sparse.csr_array) -> Arrangement:
     """The cheapest of the arrangements whose border is the latents above some degree."""
     degrees = np.diff(pattern.indptr)
     limits = np.unique(degrees)
-    rungs = np.floor(np.log(limits) / np.log(1.3))
+    rungs = np.floor(np.log(limits) / np.log(_DEGREE_RATIO))
     limits = limits[np.append(np.diff(rungs) > 0, True)]
 
     def least_cost(inside: np.ndarray) -> float:
@@ -50,7 +51,7 @@ def arrange(pattern: sparse.csr_array) -> Arrangement:
 
 
 def plan(pattern: sparse.csr_array, arrangement: Arrangement) -> SparseHessian:
-    """The index arrays of the sparse way. Their shapes depend on the sizes alone."""
+    """The index arrays of the sparse back end. Their shapes depend on the sizes alone."""
     inner, block, border = arrangement
     size, padding = pattern.shape[0], -len(inner) % block
     order = np.concatenate([inner, np.full(padding, size), border])

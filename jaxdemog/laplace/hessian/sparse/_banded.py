@@ -1,4 +1,4 @@
-"""The sparse way to the Hessian: a product for each colour, and an arrow-shaped factor."""
+"""The sparse back end to the Hessian: a product for each colour, and an arrow-shaped factor."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
@@ -7,8 +7,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ...._arrays import Array
+from ...._arrays import AnyArray
 from .._dense import map_in_chunks
 from .._interface import AbstractHessian, Factor, Joint, Selection
 from ._arrow import Arrow, ArrowFactor, diagonal_of, factorise
@@ -44,12 +45,12 @@ class SparseHessian(AbstractHessian):
 
     name: ClassVar[str] = "sparse"
     products_per_factor: ClassVar[int] = 12
-    colours: Array
-    partners: Array
-    slots: Array
-    positions: Array
-    order: Array
-    probe: Array
+    colours: AnyArray
+    partners: AnyArray
+    slots: AnyArray
+    positions: AnyArray
+    order: AnyArray
+    probe: AnyArray
     block: int = eqx.field(static=True)
     border: int = eqx.field(static=True)
 
@@ -81,16 +82,16 @@ class SparseHessian(AbstractHessian):
         variances = diagonal_of(inverse.diagonal, inverse.corner)[self.positions]
         return Factor(log_determinant, self._from_arrow(inverse), _Parts(factor, variances))
 
-    def solve(self, factor: Factor, right: Array) -> Array:
+    def solve(self, factor: Factor, right: AnyArray) -> Array:
         return self._in_arrow_order(factor.extra.arrow.solve, right)
 
     def variances(self, factor: Factor) -> Array:
         return factor.extra.variances
 
-    def square_root(self, factor: Factor) -> Callable[[Array], Array]:
+    def square_root(self, factor: Factor) -> Callable[[AnyArray], Array]:
         return jax.tree_util.Partial(_spread, self, factor.extra.arrow)
 
-    def to_scipy(self, matrix: Array) -> "csr_array":
+    def to_scipy(self, matrix: AnyArray) -> "csr_array":
         from scipy import sparse
 
         size, count = len(self.colours), len(self.partners)
@@ -118,13 +119,13 @@ class SparseHessian(AbstractHessian):
         return len(self.order) - self.border
 
     @property
-    def _on_border(self) -> Array:
+    def _on_border(self) -> AnyArray:
         return self.positions >= self._inner
 
     def _scaled_probe(self, products: Array) -> Array:
         """In each latent's own units, so that no large entry hides a missed one."""
         diagonal = jnp.abs(products[self.colours, jnp.arange(len(self.colours))])
-        return self.probe / jnp.sqrt(jnp.where(diagonal > 0, diagonal, 1))
+        return jnp.asarray(self.probe) / jnp.sqrt(jnp.where(diagonal > 0, diagonal, 1))
 
     def _to_arrow(self, products: Array) -> Arrow:
         size, count, block, inner = len(self.colours), len(self.partners), self.block, self._inner
@@ -144,9 +145,11 @@ class SparseHessian(AbstractHessian):
         unused = jnp.zeros((1, len(self.colours)))
         return jnp.concatenate([_take(rows.ravel(), self.slots), border.T, unused])
 
-    def _in_arrow_order(self, operation: Callable[..., tuple[Array, Array]], right: Array) -> Array:
+    def _in_arrow_order(
+        self, operation: Callable[..., tuple[Array, Array]], right: AnyArray
+    ) -> Array:
         if right.size == 0:
-            return right
+            return jnp.asarray(right)
         columns = _take(right.reshape(len(right), -1), self.order)
         inner, border = jnp.split(columns, [self._inner])
         inner, border = operation(inner.reshape(-1, self.block, columns.shape[1]), border)
@@ -155,10 +158,10 @@ class SparseHessian(AbstractHessian):
 
 
 @jax.jit
-def _spread(way: SparseHessian, factor: ArrowFactor, columns: Array) -> Array:
-    return way._in_arrow_order(factor.spread, columns)
+def _spread(backend: SparseHessian, factor: ArrowFactor, columns: Array) -> Array:
+    return backend._in_arrow_order(factor.spread, columns)
 
 
-def _take(values: Array, index: Array) -> Array:
+def _take(values: AnyArray, index: AnyArray) -> Array:
     """Rows of `values`, with zeros for an index past the end."""
     return jnp.asarray(values).at[index].get(mode="fill", fill_value=0)

@@ -25,6 +25,9 @@ Probe = Callable[[np.ndarray], np.ndarray]
 _Entries = tuple[np.ndarray, np.ndarray]
 
 _QUIET_ROUNDS = 4
+_MOST_HIT = 1 / 3  # of the pools, for a row's search to be worth while
+_LEAST_SETTLED = 0.1  # of the rows, for a round to be
+_POOL_GROWTH = 3
 
 
 def find_pattern(probe: Probe, size: int, most_entries: float) -> "csr_array | None":
@@ -38,7 +41,7 @@ def find_pattern(probe: Probe, size: int, most_entries: float) -> "csr_array | N
         unknown = rng.permutation(unknown)
         entries, settled = _search_pools(_Pools(probe, size, unknown, pools), rng)
         found.append((unknown[entries[0]], unknown[entries[1]]))
-        unknown, pools = unknown[~settled], 3 * pools
+        unknown, pools = unknown[~settled], _POOL_GROWTH * pools
 
     count = sum(len(rows) for rows, _ in found)
     for start in range(0, len(unknown), BATCH):
@@ -77,8 +80,8 @@ def _search_pools(pools: _Pools, rng: np.random.Generator) -> tuple[_Entries, np
     # At depth d, the columns whose labels agree but for the last d bits are one group.
     labels = np.arange(size) * (pools.count << depth) // size
     hits = pools.test(labels >> depth)
-    settled = hits.sum(axis=0) <= pools.count / 3
-    if settled.mean() < 0.1:
+    settled = hits.sum(axis=0) <= _MOST_HIT * pools.count
+    if settled.mean() < _LEAST_SETTLED:
         return (labels[:0], labels[:0]), np.zeros_like(settled)
 
     groups, rows = np.nonzero(hits & settled)

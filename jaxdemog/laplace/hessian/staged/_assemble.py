@@ -1,12 +1,13 @@
-"""The staged way to the Hessian: differentiate one step at a time, and multiply the rest."""
+"""The staged back end to the Hessian: differentiate one step at a time, and multiply the rest."""
 
 from collections.abc import Callable
 from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
+from jax import Array
 
-from ...._arrays import Array, PyTree
+from ...._arrays import AnyArray, PyTree
 from .._dense import AbstractWholeHessian
 from .._interface import Joint
 from ._condense import condense
@@ -57,7 +58,7 @@ def _add_direct_terms(
     border = jnp.zeros((functions, channels, len(shared)))
     corner = jnp.zeros((len(shared), len(shared)))
 
-    def add(blocks: Array, block: Array, own: slice) -> Array:
+    def add(blocks: Array, block: AnyArray, own: slice) -> Array:
         return blocks.at[:, own, :, own].add(block.reshape(2 * (functions, own.stop - own.start)))
 
     priors = recursion.coefficient_priors

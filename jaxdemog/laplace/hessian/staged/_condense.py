@@ -2,7 +2,9 @@
 
 Step t has the inputs p = P_t u. In the letters of `Stages`:
 
-    backward    V_t = NN + A' V_(t+1) A      M_t = pN + E' V_(t+1) A      G_t = pp + E' V_(t+1) E
+    backward    V_t = state_state + A' V_(t+1) A
+                M_t = input_state + E' V_(t+1) A
+                G_t = input_input + E' V_(t+1) E
     forward     S_(t+1) = A S_t + E P_t      S_0 = dN(0)/du
     H = S_0' V_0 S_0 + sum over t of (P_t' (M_t S_t + G_t P_t / 2) + its transpose)
 """
@@ -15,14 +17,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ...._arrays import Array
+from ...._arrays import AnyArray
 from .._products import product, transposed
 from ._recursion import recomputed
 from ._stages import Stages
 from ._transition import Transition
 
-# More would skip more zeros, and were no quicker.
+# More would skip more zeros, but each is a loop of its own to compile.
 _SEGMENTS = 2
 
 
@@ -35,12 +38,12 @@ class _Segment(NamedTuple):
     """
 
     steps: slice
-    basis: Array
-    firsts: Array
-    windows: Array
+    basis: AnyArray
+    firsts: np.ndarray
+    windows: AnyArray
 
 
-def condense(stages: Stages, basis: Array, first: Array) -> tuple[Array, Array, Array]:
+def condense(stages: Stages, basis: AnyArray, first: Array) -> tuple[Array, Array, Array]:
     """The parts of H, given S_0 on the initial latents as `first`.
 
     Returns:
@@ -58,17 +61,19 @@ def _sweep_backward(stages: Stages) -> tuple[Array, tuple[Array, Array]]:
 
     @recomputed
     def retreat(value: Array, stage: Any) -> tuple[Array, Array]:
-        transition, response, by_state = stage
-        return by_state + transition.pull(transition.pull(value, axis=1)), product(response, value)
+        transition, response, state_state = stage
+        return state_state + transition.pull(transition.pull(value, axis=1)), product(
+            response, value
+        )
 
-    last = jnp.zeros(stages.by_state.shape[1:])
+    last = jnp.zeros(stages.state_state.shape[1:])
     value, weighted = jax.lax.scan(retreat, last, stages[:3], reverse=True)
     onward = jax.vmap(functools.partial(Transition.pull, axis=1))(stages.transition, weighted)
-    return value, (stages.mixed + onward, stages.by_input + weighted @ stages.response.mT)
+    return value, (stages.input_state + onward, stages.input_input + weighted @ stages.response.mT)
 
 
 def _sweep_forward(
-    steps: tuple[Transition, Array, Array, Array], basis: Array, first: Array
+    steps: tuple[Transition, Array, Array, Array], basis: AnyArray, first: Array
 ) -> Array:
     initial, channels = first.shape[1], steps[1].shape[1]
     coefficients = basis.shape[1] * channels
@@ -93,12 +98,12 @@ def _sweep_forward(
         piece = jax.tree.map(operator.itemgetter(segment.steps), steps)
         stage = piece, segment.firsts, segment.windows
         sensitivity, rows = jax.lax.scan(advance, sensitivity, stage)
-        part = product(segment.basis.T, rows).reshape(-1, columns)
+        part = product(jnp.asarray(segment.basis.T), rows).reshape(-1, columns)
         total = total.at[: len(part), :columns].add(part)
     return total
 
 
-def _segments(basis: Array) -> Iterator[_Segment]:
+def _segments(basis: AnyArray) -> Iterator[_Segment]:
     """The state cannot depend on a function that has yet to start, which saves a fifth."""
     if not isinstance(basis, np.ndarray):
         yield _Segment(slice(None), basis, np.zeros(len(basis), dtype=int), basis)

@@ -5,7 +5,7 @@
     state[t + 1] = step(state[t], rates of inputs[t], exogenous[t])
 
 The latents have Gaussian priors, and each observation depends on a few states or a few inputs.
-Describing a model so gives both its joint density and the staged way to its Hessian.
+Describing a model so gives both its joint density and the staged Hessian.
 """
 
 import itertools
@@ -15,8 +15,9 @@ from typing import NamedTuple, Protocol
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax import Array
 
-from ...._arrays import Array, PyTree
+from ...._arrays import AnyArray, PyTree
 from ._rows import AbstractRows, InputObservations, StateObservations
 from ._transition import Sparsity
 
@@ -30,9 +31,9 @@ class StagedLatent(NamedTuple):
         shared: A vector that only `InputObservations` see. It may be empty.
     """
 
-    initial: Array
-    coefficients: Array
-    shared: Array
+    initial: AnyArray
+    coefficients: AnyArray
+    shared: AnyArray
 
 
 class Gaussian(Protocol):
@@ -40,9 +41,9 @@ class Gaussian(Protocol):
 
     @property
     def shape(self) -> tuple[int, ...]: ...
-    def log_density(self, x: Array, /) -> Array: ...
-    def log_determinant(self) -> Array: ...
-    def precision(self) -> Array: ...
+    def log_density(self, x: Array, /) -> AnyArray: ...
+    def log_determinant(self) -> AnyArray | float: ...
+    def precision(self) -> AnyArray: ...
 
 
 class Rate(NamedTuple):
@@ -78,7 +79,7 @@ class Recursion(NamedTuple):
         sparsity: Of the step's Jacobian in the state, which makes the Hessian cheaper.
     """
 
-    basis: Array
+    basis: AnyArray
     start: Callable[[Array], Array]
     rates: Sequence[Rate]
     step: Callable[[Array, list[Array], PyTree], Array]
@@ -88,7 +89,7 @@ class Recursion(NamedTuple):
     shared_priors: Sequence[Gaussian]
     state_observations: StateObservations
     input_observations: Sequence[InputObservations] = ()
-    offset: Array | float = 0.0
+    offset: AnyArray | float = 0.0
     sparsity: Sparsity | None = None
 
     @property
@@ -107,7 +108,7 @@ class Recursion(NamedTuple):
     def run(self, latent: StagedLatent) -> tuple[Array, list[Array], Array]:
         """The inputs `[steps, channels]`, the rates, and the states `[steps + 1, state]`."""
         inputs = jnp.matmul(self.basis, latent.coefficients)
-        rates, first = self.evaluate_rates(inputs), self.start(latent.initial)
+        rates, first = self.evaluate_rates(inputs), self.start(jnp.asarray(latent.initial))
         advance = recomputed(lambda state, now: 2 * (self.step(state, *now),))
         _, later = jax.lax.scan(advance, first, (rates, self.exogenous))
         return inputs, rates, jnp.concatenate([first[None], later])
@@ -124,7 +125,7 @@ class Recursion(NamedTuple):
     def neg_log_joint(self, latent: StagedLatent) -> Array:
         inputs, _, states = self.run(latent)
         blocks = [
-            latent.initial,
+            jnp.asarray(latent.initial),
             *_split(latent.coefficients, widths(self.coefficient_priors), "Priors"),
             *_split(latent.shared, widths(self.shared_priors), "Priors"),
         ]
@@ -133,11 +134,11 @@ class Recursion(NamedTuple):
             jax.vmap(AbstractRows.cost)(rows, values).sum()
             for rows, values in self.readings(latent, inputs, states)
         )
-        return self.offset + cost - log_prior
+        return jnp.asarray(self.offset + cost - log_prior)
 
 
 class StagedModel(eqx.Module):
-    """A negative log joint density for `Laplace`, which then takes the staged way to its Hessian.
+    """A negative log joint density for `Laplace`, which then takes the staged Hessian.
 
     Attributes:
         describe: Maps (hyper, data) to a `Recursion`. The latents are a `StagedLatent`.
@@ -169,7 +170,7 @@ def spans(sizes: Iterable[int]) -> list[slice]:
     return [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(sizes, initial=0))]
 
 
-def _split(array: Array, sizes: list[int], what: str) -> list[Array]:
+def _split(array: AnyArray, sizes: list[int], what: str) -> list[Array]:
     if sum(sizes) != array.shape[-1]:
         raise ValueError(f"{what} of widths {sizes} cannot cover a width of {array.shape[-1]}.")
     return list(jax.lax.split(array, sizes, axis=-1)) if sizes else []

@@ -7,8 +7,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ...._arrays import Array
+from ...._arrays import AnyArray
 
 
 class AbstractRows(eqx.Module):
@@ -39,8 +40,8 @@ class StateObservations(NamedTuple):
         rows: Those of the first event, then those of the second, and so on.
     """
 
-    steps: Array
-    design: Array
+    steps: AnyArray
+    design: AnyArray
     rows: AbstractRows
 
     def read(self, states: Array) -> Array:
@@ -59,10 +60,10 @@ class InputObservations(NamedTuple):
     """
 
     channels: int
-    index: Array  # type: ignore[assignment]
+    index: AnyArray  # type: ignore[assignment]
     rows: AbstractRows
 
-    def read(self, inputs: Array, shared: Array) -> Array:
+    def read(self, inputs: Array, shared: AnyArray) -> Array:
         return jnp.concatenate([inputs[:, : self.channels].ravel(), shared])[self.index]
 
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ...._arrays import Array, PyTree
+from ...._arrays import PyTree
 from .._products import product, transposed
 from ._recursion import Rate, Recursion, recomputed, spans
 from ._rows import differentiate_rows
@@ -22,16 +23,16 @@ class Stages(NamedTuple):
     Attributes:
         transition: A, the Jacobian in N.
         response: E', the Jacobian in p, with a row for each input.
-        by_state: NN.
-        mixed: pN.
-        by_input: pp.
+        state_state: The second derivatives in N.
+        input_state: Those in p and N.
+        input_input: Those in p.
     """
 
     transition: Transition
     response: Array
-    by_state: Array
-    mixed: Array
-    by_input: Array
+    state_state: Array
+    input_state: Array
+    input_input: Array
 
 
 def differentiate_steps(
@@ -59,7 +60,7 @@ def differentiate_steps(
 
     at_events = jax.tree.map(lambda each: each[observed.steps], (transition, response))
     observing = jax.vmap(_observation_curvature)(
-        observed.design, curvatures.reshape(events, rows, 2, 2), *at_events
+        jnp.asarray(observed.design), curvatures.reshape(events, rows, 2, 2), *at_events
     )
     curvature = [a.at[observed.steps].add(b) for a, b in zip(curvature, observing, strict=True)]
     return Stages(transition, response, *curvature), adjoint
@@ -73,10 +74,10 @@ def _differentiate_step(
     exogenous: PyTree,
     adjoint: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """E', NN, pN and pp of one step, by the chain rule through its rates.
+    """E' and the second derivatives of one step, by the chain rule through its rates.
 
     States and rates are perturbed apart, so that a step that is linear in the state costs
-    nothing for NN.
+    nothing for `state_state`.
     """
 
     def step(state: Array, rates: list[Array]) -> Array:
@@ -84,9 +85,10 @@ def _differentiate_step(
 
     def advance(state: Array, rates: list[Array]) -> tuple[Array, Array, list[Array]]:
         following, pull_back = jax.vjp(step, state, rates)
-        return following, *pull_back(adjoint)
+        by_state, by_rates = pull_back(adjoint)
+        return following, by_state, by_rates
 
-    by_state = jax.jacfwd(lambda state: advance(state, rates)[1])(state)
+    state_state = jax.jacfwd(lambda state: advance(state, rates)[1])(state)
     (*_, pulls), linear = jax.linearize(functools.partial(advance, state), rates)
     differentiate = functools.partial(_differentiate_rate, exogenous)
     parts = map(differentiate, recursion.rates, recursion.by_rate(inputs), pulls)
@@ -96,13 +98,13 @@ def _differentiate_step(
         jnp.pad(slope, [(own.start, len(inputs) - own.stop)] + [(0, 0)] * (slope.ndim - 1))
         for slope, own in zip(slopes, spans(map(len, slopes)), strict=True)
     ]
-    response, mixed, bent = jax.vmap(linear)(directions)
+    response, input_state, bent = jax.vmap(linear)(directions)
     through_step = [
         change.reshape(len(change), -1) @ slope.reshape(len(slope), -1).T
         for change, slope in zip(bent, slopes, strict=True)
     ]
-    by_input = jnp.hstack(through_step) + jax.scipy.linalg.block_diag(*curvatures)
-    return response, by_state, mixed, by_input
+    input_input = jnp.hstack(through_step) + jax.scipy.linalg.block_diag(*curvatures)
+    return response, state_state, input_state, input_input
 
 
 def _differentiate_rate(
@@ -112,7 +114,7 @@ def _differentiate_rate(
 
     def with_gradient(inputs: Array) -> tuple[Array, Array]:
         value, pull_back = jax.vjp(lambda inputs: rate.function(inputs, exogenous), inputs)
-        return value, *pull_back(pull)
+        return value, pull_back(pull)[0]
 
     return jax.vmap(lambda unit: jax.jvp(with_gradient, (inputs,), (unit,))[1])(np.eye(len(inputs)))
 
@@ -120,10 +122,10 @@ def _differentiate_rate(
 def _observation_curvature(
     design: Array, curvatures: Array, transition: Transition, response: Array
 ) -> tuple[Array, Array, Array]:
-    """NN, pN and pp of one event, whose rows read the state before the step and after it."""
-    before, after, by_inputs = design, transition.pull(design, axis=1), response @ design.T
+    """The second derivatives of an event, whose rows read the state before and after the step."""
+    before, after, on_inputs = design, transition.pull(design, axis=1), response @ design.T
     (first, cross), (_, second) = curvatures.transpose(1, 2, 0)[..., None]
     pull_before, pull_after = before * first + after * cross, before * cross + after * second
     ends, pulls = jnp.vstack([before, after]), jnp.vstack([pull_before, pull_after])
-    by_state = product(transposed(ends), pulls)
-    return by_state, product(by_inputs, pull_after), (by_inputs * second.T) @ by_inputs.T
+    state_state = product(transposed(ends), pulls)
+    return state_state, product(on_inputs, pull_after), (on_inputs * second.T) @ on_inputs.T

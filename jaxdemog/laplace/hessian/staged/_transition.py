@@ -11,8 +11,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ...._arrays import Array
+_AGREEMENT = 1e-10
 
 
 class Sparsity(NamedTuple):
@@ -52,14 +53,14 @@ class Transition(eqx.Module):
         (rows,) = jax.vmap(jax.linear_transpose(linear, state))(np.eye(len(state))[list(full_rows)])
 
         found, expected = jax.lax.stop_gradient((cls(diagonals, rows, full_rows), products[-1]))
-        error = jnp.abs(found.multiply(probe) - expected).max()
-        poison = jnp.where(error <= 1e-10 * jnp.abs(expected).max(), 0, jnp.nan)
+        error = jnp.abs(found.multiply(jnp.asarray(probe)) - expected).max()
+        poison = jnp.where(error <= _AGREEMENT * jnp.abs(expected).max(), 0, jnp.nan)
         return cls(diagonals + poison, rows + poison, full_rows)
 
     def multiply(self, x: Array, full_rows: Array | None = None) -> Array:
         """A times a vector or matrix. The caller may have `self.rows @ x` already."""
         full_rows = self.rows @ x if full_rows is None else full_rows
-        product = 0.0
+        product = jnp.zeros(())
         for among_rows, in_state in self._runs:
             product += _pad(full_rows[among_rows], 0, in_state.start, len(x) - in_state.stop)
         for lag, diagonal in enumerate(self.diagonals):
@@ -68,7 +69,7 @@ class Transition(eqx.Module):
 
     def pull(self, x: Array, axis: int = 0) -> Array:
         """A' applied along one axis: A' x for the first, and x A for a matrix's second."""
-        product = 0.0
+        product = jnp.zeros(())
         if self.full_rows:
             runs = [jax.lax.slice_in_dim(x, at.start, at.stop, axis=axis) for _, at in self._runs]
             read = jnp.concatenate(runs, axis)
