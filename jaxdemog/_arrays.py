@@ -5,16 +5,14 @@ Code that serves both set-up and compiled programs therefore asks its arguments 
 """
 
 from types import ModuleType
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, overload
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._precision import require_float64
-
-Array: TypeAlias = Any
-"""A NumPy array, a JAX array or a tracer."""
 
 AnyArray: TypeAlias = jax.Array | np.ndarray
 """An array of either library, for code that serves both. Tracers count as `jax.Array`."""
@@ -38,6 +36,10 @@ def is_traced(*trees: PyTree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
-def as_float64(value: Array) -> Array:
+@overload
+def as_float64(value: SameArray) -> SameArray: ...
+@overload
+def as_float64(value: ArrayLike) -> AnyArray: ...
+def as_float64(value: ArrayLike) -> AnyArray:
     """`value` as a float64 array of its own namespace."""
     return namespace(value).asarray(value, dtype=np.float64)

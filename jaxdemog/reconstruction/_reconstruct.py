@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from .._arrays import AnyArray
 from .._errors import InputError
 from .._precision import in_float64
 from ..laplace import Step, Uncertainty
@@ -102,5 +103,5 @@ def reconstruct(
     return result
 
 
-def _reused(earlier: np.ndarray, zeros: np.ndarray) -> np.ndarray:
+def _reused(earlier: AnyArray, zeros: AnyArray) -> AnyArray:
     return earlier if earlier.shape == zeros.shape and np.isfinite(earlier).all() else zeros

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import equinox as eqx
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_float64, is_traced, namespace
+from .._arrays import AnyArray, as_float64, is_traced, namespace
 from .._errors import InputError
 from ._axes import along_axis, scale_rows
 
@@ -19,8 +20,8 @@ class Basis(eqx.Module):
         functions: The number of columns.
     """
 
-    values: Array
-    columns: Array
+    values: AnyArray
+    columns: AnyArray
     functions: int = eqx.field(static=True)
 
     @property
@@ -28,7 +29,7 @@ class Basis(eqx.Module):
         """The numbers of points and of functions."""
         return self.values.shape[0], self.functions
 
-    def __matmul__(self, coefficients: Array) -> Array:
+    def __matmul__(self, coefficients: AnyArray) -> AnyArray:
         """The spline at the points. The first axis of `coefficients` runs over the functions."""
         coefficients = namespace(self, coefficients).asarray(coefficients)
         if coefficients.shape[:1] != (self.functions,):
@@ -38,13 +39,13 @@ class Basis(eqx.Module):
             )
         return scale_rows(self.values, coefficients[self.columns]).sum(axis=1)
 
-    def dense(self) -> Array:
+    def dense(self) -> AnyArray:
         """The full matrix."""
         is_column = self.columns[:, :, None] == np.arange(self.functions)[None, None, :]
         return (self.values[:, :, None] * is_column).sum(axis=1)
 
 
-def bspline_basis(x: Array, knots: Array, degree: int = 3) -> Basis:
+def bspline_basis(x: ArrayLike, knots: ArrayLike, degree: int = 3) -> Basis:
     """The len(knots) - degree - 1 B-splines on `knots`, at the points `x`.
 
     This is SciPy's `BSpline.design_matrix`, and is differentiable in the points and the knots.
@@ -72,7 +73,7 @@ def bspline_basis(x: Array, knots: Array, degree: int = 3) -> Basis:
     return Basis(xp.where(absent, 0.0, values), xp.clip(columns, 0, functions - 1), functions)
 
 
-def clamped_knots(breaks: Array, degree: int = 3) -> Array:
+def clamped_knots(breaks: ArrayLike, degree: int = 3) -> AnyArray:
     """The knot vector that repeats the first and the last of `breaks` `degree` more times."""
     return namespace(breaks).pad(as_float64(breaks), degree, mode="edge")
 
@@ -91,7 +92,7 @@ def uniform_basis(points: int, functions: int) -> Basis:
     return bspline_basis(np.linspace(0.0, 1.0, points), knots, degree)
 
 
-def tensor_surface(bases: Sequence[Basis], coefficients: Array) -> Array:
+def tensor_surface(bases: Sequence[Basis], coefficients: AnyArray) -> AnyArray:
     """The tensor-product spline on the grid of the bases' points, one margin at a time.
 
     Basis i acts on axis i of `coefficients`, so two bases give B0 C B1'.
@@ -102,13 +103,13 @@ def tensor_surface(bases: Sequence[Basis], coefficients: Array) -> Array:
     return surface
 
 
-def _clip(x: Array, lower: Array, upper: Array) -> Array:
+def _clip(x: AnyArray, lower: AnyArray, upper: AnyArray) -> AnyArray:
     """Unlike JAX's own, this keeps the whole derivative at the limits."""
     xp = namespace(x, lower)
     return xp.where(x < lower, lower, xp.where(x > upper, upper, x))
 
 
-def _cox_de_boor(x: Array, nearby: Array, degree: int) -> Array:
+def _cox_de_boor(x: AnyArray, nearby: AnyArray, degree: int) -> AnyArray:
     """The non-zero B-splines at each point, from the `degree` knots on either side of it."""
     xp = namespace(x, nearby)
     values = xp.where(xp.isnan(x), np.nan, 1.0)[:, None]
@@ -119,7 +120,7 @@ def _cox_de_boor(x: Array, nearby: Array, degree: int) -> Array:
     return values
 
 
-def _check(x: Array, knots: Array, degree: int) -> None:
+def _check(x: AnyArray, knots: AnyArray, degree: int) -> None:
     if degree < 0:
         raise InputError(f"The degree must be at least 0, but is {degree}.")
     if x.ndim != 1 or knots.ndim != 1:

@@ -3,8 +3,9 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_float64, namespace
+from .._arrays import AnyArray, as_float64, namespace
 
 # Beyond this the negative binomial is the Poisson to rounding, and derivatives would overflow.
 _LARGEST_LOG_SIZE = 100.0
@@ -14,13 +15,15 @@ _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 /
 _STIRLING_FROM = 8
 
 
-def poisson_log_density(count: Array, log_mean: Array) -> Array:
+def poisson_log_density(count: ArrayLike, log_mean: ArrayLike) -> AnyArray:
     """The Poisson log probability of each count. A zero count at mean zero gives 0."""
     count, log_mean = as_float64(count), as_float64(log_mean)
     return _poisson_kernel(count, log_mean) - namespace(log_mean).exp(log_mean)
 
 
-def negative_binomial_log_density(count: Array, log_mean: Array, log_size: Array) -> Array:
+def negative_binomial_log_density(
+    count: ArrayLike, log_mean: ArrayLike, log_size: ArrayLike
+) -> AnyArray:
     """The log probability of each count y, with mean mu and variance mu + mu^2 / k.
 
     It tends smoothly to the Poisson as the size k grows, in its derivatives too, because it is
@@ -32,7 +35,7 @@ def negative_binomial_log_density(count: Array, log_mean: Array, log_size: Array
     """
     count, log_mean = as_float64(count), as_float64(log_mean)
     xp = namespace(log_size)
-    log_size = xp.minimum(as_float64(log_size), _LARGEST_LOG_SIZE)
+    log_size = as_float64(xp.minimum(as_float64(log_size), _LARGEST_LOG_SIZE))
     size = xp.exp(log_size)
     softplus = _numpy_softplus if namespace(log_mean, log_size) is np else _softplus
     return (
@@ -42,14 +45,14 @@ def negative_binomial_log_density(count: Array, log_mean: Array, log_size: Array
     )
 
 
-def _poisson_kernel(count: Array, log_mean: Array) -> Array:
+def _poisson_kernel(count: AnyArray, log_mean: AnyArray) -> AnyArray:
     """y log mu - log y!, with 0 log 0 = 0."""
     xp = namespace(count, log_mean)
     log_mean = xp.where((count == 0) & (log_mean == -np.inf), 0.0, log_mean)
     return count * log_mean - _log_factorial(count)
 
 
-def _log_factorial(count: Array) -> Array:
+def _log_factorial(count: AnyArray) -> AnyArray:
     if namespace(count) is not np:
         return jax.lax.lgamma(count + 1)
     # SciPy is imported on use, because it would add to the start of every command.
@@ -58,7 +61,7 @@ def _log_factorial(count: Array) -> Array:
     return gammaln(count + 1)
 
 
-def _log_gamma_ratio(count: Array, size: Array) -> Array:
+def _log_gamma_ratio(count: AnyArray, size: AnyArray) -> AnyArray:
     """log(gamma(k + y) / (gamma(k) k^y)), without the cancellation of two large log gammas.
 
     The recurrence of gamma raises k to where Stirling's series holds, so there is no branch, and
@@ -76,21 +79,21 @@ def _log_gamma_ratio(count: Array, size: Array) -> Array:
     )
 
 
-def _stirling_remainder(x: Array) -> Array:
+def _stirling_remainder(x: AnyArray) -> AnyArray:
     inverse = 1 / x
     square = inverse * inverse
-    total = _STIRLING[-1]
+    total: AnyArray | float = _STIRLING[-1]
     for coefficient in _STIRLING[-2::-1]:
         total = total * square + coefficient
     return total * inverse
 
 
-def _numpy_softplus(x: Array) -> Array:
+def _numpy_softplus(x: AnyArray) -> AnyArray:
     return np.logaddexp(x, 0.0)
 
 
 @jax.custom_jvp
-def _softplus(x: Array) -> Array:
+def _softplus(x: AnyArray) -> AnyArray:
     """log(1 + exp(x)), whose higher derivatives trace to far fewer operations than JAX's own."""
     return jnp.maximum(x, 0.0) + jnp.log1p(jnp.exp(-jnp.abs(x)))
 

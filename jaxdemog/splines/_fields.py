@@ -3,10 +3,13 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from .._arrays import Array, namespace
+from numpy.typing import ArrayLike
+
+from .._arrays import AnyArray, namespace
 from .._errors import InputError
-from ._axes import along_axis
+from ._axes import add_up, along_axis
 from ._gaussian import AbstractGaussian
 from ._kronecker import KroneckerPenalty
 from ._penalty import AbstractPenalty, difference_penalty
@@ -25,16 +28,16 @@ class _Penalised(AbstractGaussian):
     def rank(self) -> int:
         return self.penalty.rank
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         return self.penalty.multiply(x)
 
-    def quadratic_form(self, x: Array) -> Array:
+    def quadratic_form(self, x: AnyArray) -> AnyArray:
         return self.penalty.quadratic_form(x)
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray:
         return self.penalty.log_determinant()
 
-    def precision(self) -> Array:
+    def precision(self) -> AnyArray:
         return self.penalty.dense()
 
 
@@ -52,7 +55,7 @@ class PSpline(_Penalised):
     def __init__(
         self,
         shape: int | tuple[int, ...],
-        weights: Array | Sequence[Array] | Mapping[tuple[int, ...], Array],
+        weights: ArrayLike | Mapping[tuple[int, ...], ArrayLike],
         *,
         order: int | Sequence[int] = 1,
     ) -> None:
@@ -74,14 +77,18 @@ class MarkovField(_Penalised):
     """
 
     def __init__(
-        self, structure: AbstractPenalty, precision: Array = 1.0, *, ridge: Array | None = None
+        self,
+        structure: AbstractPenalty,
+        precision: ArrayLike = 1.0,
+        *,
+        ridge: ArrayLike | None = None,
     ) -> None:
         if not isinstance(structure, AbstractPenalty):
             raise InputError(
                 "A Markov field takes graph_penalty(adjacency) or matrix_penalty(matrix), "
                 f"not {type(structure).__name__}."
             )
-        weights: dict[tuple[int, ...], Array] = {(0,): precision}
+        weights: dict[tuple[int, ...], ArrayLike] = {(0,): precision}
         if ridge is not None:
             weights[()] = ridge
         self.penalty = KroneckerPenalty([structure], weights)
@@ -106,28 +113,28 @@ class Separable(AbstractGaussian):
     def rank(self) -> int:
         return math.prod(factor.rank for factor in self.factors)
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         product = x.reshape(*(factor.size for factor in self.factors), -1)
         for axis, factor in enumerate(self.factors):
             product = along_axis(functools.partial(_multiply_flat, factor), product, axis)
         return product.reshape(x.shape)
 
-    def log_determinant(self) -> Array:
-        return sum(
+    def log_determinant(self) -> AnyArray:
+        return add_up(
             self.rank // factor.rank * factor.log_determinant()
             for factor in self.factors
             if factor.rank
         )
 
-    def precision(self) -> Array:
+    def precision(self) -> AnyArray:
         return functools.reduce(namespace(self).kron, (f.precision() for f in self.factors))
 
 
-def _multiply_flat(factor: AbstractGaussian, x: Array) -> Array:
+def _multiply_flat(factor: AbstractGaussian, x: AnyArray) -> AnyArray:
     return factor.multiply(x.reshape(factor.shape + x.shape[1:])).reshape(x.shape)
 
 
-def _for_each_axis(value: Array, axes: int, name: str) -> list[Array]:
+def _for_each_axis(value: Any, axes: int, name: str) -> list[Any]:
     if not isinstance(value, Sequence) and getattr(value, "ndim", 0) == 0:
         return [value] * axes
     if len(value) != axes:

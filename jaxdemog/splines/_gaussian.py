@@ -5,8 +5,9 @@ import math
 
 import equinox as eqx
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_float64, namespace
+from .._arrays import AnyArray, as_float64, namespace
 from .._errors import InputError
 from ._axes import pad_rows, scale_rows, shaped
 from ._penalty import DifferencePenalty, difference_penalty
@@ -34,24 +35,24 @@ class AbstractGaussian(eqx.Module):
         return self.size
 
     @abc.abstractmethod
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         """Q x, without forming Q. Axes of `x` after those of `shape` are carried along."""
 
     @abc.abstractmethod
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray:
         """The log of the product of the non-zero eigenvalues of Q."""
 
-    def quadratic_form(self, x: Array) -> Array:
+    def quadratic_form(self, x: AnyArray) -> AnyArray:
         """x'Qx."""
         x = shaped(x, self.shape)
         return (x * self.multiply(x)).sum()
 
-    def log_density(self, x: Array) -> Array:
+    def log_density(self, x: AnyArray) -> AnyArray:
         """(log det Q - rank log 2 pi - x'Qx) / 2."""
         constant = self.rank * math.log(2 * math.pi)
         return (self.log_determinant() - constant - self.quadratic_form(x)) / 2
 
-    def precision(self) -> Array:
+    def precision(self) -> AnyArray:
         """Q as a full matrix, over x flattened with its last axis running fastest."""
         identity = namespace(self).eye(self.size).reshape(*self.shape, self.size)
         return self.multiply(identity).reshape(self.size, self.size)
@@ -65,19 +66,19 @@ class Independent(AbstractGaussian):
         precision: One number, or an array that broadcasts to `shape`.
     """
 
-    weights: Array
+    weights: AnyArray
 
-    def __init__(self, shape: int | tuple[int, ...], precision: Array = 1.0) -> None:
+    def __init__(self, shape: int | tuple[int, ...], precision: ArrayLike = 1.0) -> None:
         self.weights = namespace(precision).broadcast_to(as_float64(precision), shape)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.weights.shape
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         return scale_rows(self.weights, x)
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray:
         return namespace(self).log(self.weights).sum()
 
 
@@ -90,11 +91,11 @@ class AR1(AbstractGaussian):
         precision: The inverse of each entry's marginal variance.
     """
 
-    correlation: Array
-    weight: Array
+    correlation: AnyArray
+    weight: AnyArray
     length: int = eqx.field(static=True)
 
-    def __init__(self, size: int, correlation: Array, precision: Array = 1.0) -> None:
+    def __init__(self, size: int, correlation: ArrayLike, precision: ArrayLike = 1.0) -> None:
         self.length = size
         self.correlation = shaped(correlation, ())
         self.weight = shaped(precision, ())
@@ -103,21 +104,21 @@ class AR1(AbstractGaussian):
     def shape(self) -> tuple[int, ...]:
         return (self.length,)
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         scaled = (x[1:] - self.correlation * x[:-1]) / self._innovation_share()
         forward = namespace(self, x).concatenate([x[:1], scaled])
         return self.weight * (forward - self.correlation * pad_rows(scaled, 0, 1))
 
-    def quadratic_form(self, x: Array) -> Array:
+    def quadratic_form(self, x: AnyArray) -> AnyArray:
         x = shaped(x, self.shape)
         innovations = x[1:] - self.correlation * x[:-1]
         return self.weight * (x[0] ** 2 + (innovations**2).sum() / self._innovation_share())
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray:
         log = namespace(self).log
         return self.length * log(self.weight) - (self.length - 1) * log(self._innovation_share())
 
-    def _innovation_share(self) -> Array:
+    def _innovation_share(self) -> AnyArray:
         return (1 - self.correlation) * (1 + self.correlation)
 
 
@@ -133,11 +134,16 @@ class RandomWalk(AbstractGaussian):
     """
 
     penalty: DifferencePenalty
-    weight: Array
+    weight: AnyArray
     anchor: Independent | None
 
     def __init__(
-        self, size: int, precision: Array = 1.0, *, order: int = 1, anchor: Array | None = None
+        self,
+        size: int,
+        precision: ArrayLike = 1.0,
+        *,
+        order: int = 1,
+        anchor: ArrayLike | None = None,
     ) -> None:
         self.penalty = difference_penalty(size, order)
         self.weight = shaped(precision, ())
@@ -151,20 +157,20 @@ class RandomWalk(AbstractGaussian):
     def rank(self) -> int:
         return self.penalty.rank if self.anchor is None else self.size
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         steps = self.weight * self.penalty.multiply(x)
         if self.anchor is None:
             return steps
         return steps + pad_rows(self.anchor.multiply(x[: self.anchor.size]), 0, self.penalty.rank)
 
-    def quadratic_form(self, x: Array) -> Array:
+    def quadratic_form(self, x: AnyArray) -> AnyArray:
         x = shaped(x, self.shape)
         steps = self.weight * self.penalty.quadratic_form(x)
         if self.anchor is None:
             return steps
         return steps + self.anchor.quadratic_form(x[: self.anchor.size])
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray:
         # The map from x to its first values and its differences has determinant one.
         fixed = self.penalty if self.anchor is None else self.anchor
         return self.penalty.rank * namespace(self).log(self.weight) + fixed.log_determinant()
@@ -176,9 +182,9 @@ class DenseGaussian(AbstractGaussian):
     Under JAX, a matrix that is not positive definite gives NaN.
     """
 
-    matrix: Array
+    matrix: AnyArray
 
-    def __init__(self, precision: Array) -> None:
+    def __init__(self, precision: ArrayLike) -> None:
         self.matrix = as_float64(precision)
         if self.matrix.ndim != 2 or self.matrix.shape[0] != self.matrix.shape[1]:
             raise InputError(f"A precision matrix must be square, not {self.matrix.shape}.")
@@ -187,10 +193,10 @@ class DenseGaussian(AbstractGaussian):
     def shape(self) -> tuple[int, ...]:
         return self.matrix.shape[:1]
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         return namespace(self, x).tensordot(self.matrix, x, axes=1)
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray:
         xp = namespace(self)
         try:
             factor = xp.linalg.cholesky(self.matrix)
@@ -198,5 +204,5 @@ class DenseGaussian(AbstractGaussian):
             raise InputError("The precision matrix is not positive definite.") from None
         return 2 * xp.log(xp.diagonal(factor)).sum()
 
-    def precision(self) -> Array:
+    def precision(self) -> AnyArray:
         return self.matrix

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import equinox as eqx
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_float64, namespace
+from .._arrays import AnyArray, as_float64, namespace
 from .._errors import InputError
-from ._axes import along_axis, shaped
+from ._axes import add_up, along_axis, shaped
 from ._penalty import AbstractPenalty, DifferencePenalty
 
 
@@ -24,11 +25,11 @@ class KroneckerPenalty(eqx.Module):
     """
 
     margins: tuple[AbstractPenalty, ...]
-    weights: tuple[Array, ...]
+    weights: tuple[AnyArray, ...]
     terms: tuple[tuple[int, ...], ...] = eqx.field(static=True)
 
     def __init__(
-        self, margins: Sequence[AbstractPenalty], weights: Mapping[tuple[int, ...], Array]
+        self, margins: Sequence[AbstractPenalty], weights: Mapping[tuple[int, ...], ArrayLike]
     ) -> None:
         if not weights:
             raise InputError("A Kronecker penalty needs at least one term.")
@@ -52,38 +53,38 @@ class KroneckerPenalty(eqx.Module):
         """The number of non-zero eigenvalues."""
         return int(self._is_penalised().sum())
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         """P x, one margin at a time. Axes of `x` after those of the margins are carried along."""
         x = as_float64(x)
-        return sum(weight * self._apply(axes, x) for axes, weight in self._weighted_terms())
+        return add_up(weight * self._apply(axes, x) for axes, weight in self._weighted_terms())
 
-    def quadratic_form(self, x: Array) -> Array:
+    def quadratic_form(self, x: AnyArray) -> AnyArray:
         """x'Px."""
         x = shaped(x, self.shape)
-        return sum(weight * self._term(axes, x) for axes, weight in self._weighted_terms())
+        return add_up(weight * self._term(axes, x) for axes, weight in self._weighted_terms())
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray:
         """The log of the product of the non-zero eigenvalues."""
         xp = namespace(self)
         eigenvalues = self._combine(lambda margin: margin.eigenvalues(), np.ones)
         return xp.log(xp.where(self._is_penalised().ravel(), eigenvalues, 1.0)).sum()
 
-    def dense(self) -> Array:
+    def dense(self) -> AnyArray:
         """The full matrix, over the array flattened with its last axis running fastest."""
         paired = self._combine(lambda margin: margin.dense(), np.eye)
         rows_first = [*range(0, 2 * len(self.shape), 2), *range(1, 2 * len(self.shape), 2)]
         size = math.prod(self.shape)
         return paired.reshape(*np.repeat(self.shape, 2)).transpose(rows_first).reshape(size, size)
 
-    def _weighted_terms(self) -> Iterator[tuple[tuple[int, ...], Array]]:
+    def _weighted_terms(self) -> Iterator[tuple[tuple[int, ...], AnyArray]]:
         return zip(self.terms, self.weights, strict=True)
 
-    def _apply(self, axes: Sequence[int], x: Array) -> Array:
+    def _apply(self, axes: Sequence[int], x: AnyArray) -> AnyArray:
         for axis in axes:
             x = along_axis(self.margins[axis].multiply, x, axis)
         return x
 
-    def _term(self, axes: tuple[int, ...], x: Array) -> Array:
+    def _term(self, axes: tuple[int, ...], x: AnyArray) -> AnyArray:
         """One unweighted term of x'Px, as a sum of squares if possible, to avoid cancellation."""
         others = []
         for axis in axes:
@@ -95,8 +96,8 @@ class KroneckerPenalty(eqx.Module):
         return (x * self._apply(others, x)).sum()
 
     def _combine(
-        self, of_margin: Callable[[AbstractPenalty], Array], identity: Callable[[int], Array]
-    ) -> Array:
+        self, of_margin: Callable[[AbstractPenalty], AnyArray], identity: Callable[[int], AnyArray]
+    ) -> AnyArray:
         """The weighted sum of the outer products of something that each margin has, flattened."""
         xp = namespace(self)
         stacks = []

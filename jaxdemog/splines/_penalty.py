@@ -2,13 +2,18 @@
 
 import abc
 import math
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Array, namespace
+from .._arrays import AnyArray, namespace
 from .._errors import InputError
 from ._axes import pad_rows, scale_rows, shaped
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array, sparray
 
 
 class AbstractPenalty(eqx.Module):
@@ -18,23 +23,23 @@ class AbstractPenalty(eqx.Module):
     rank: eqx.AbstractVar[int]
 
     @abc.abstractmethod
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         """P x, along the first axis of `x`, without forming P."""
 
     @abc.abstractmethod
-    def eigenvalues(self) -> Array:
+    def eigenvalues(self) -> AnyArray:
         """The eigenvalues in ascending order. The first size - rank are exactly zero."""
 
-    def quadratic_form(self, x: Array) -> Array:
+    def quadratic_form(self, x: AnyArray) -> AnyArray:
         """x'Px for a vector."""
         x = shaped(x, (self.size,))
         return (x * self.multiply(x)).sum()
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray | float:
         """The log of the product of the non-zero eigenvalues."""
         return namespace(self).log(self.eigenvalues()[self.size - self.rank :]).sum()
 
-    def dense(self) -> Array:
+    def dense(self) -> AnyArray:
         """The full matrix."""
         return self.multiply(np.eye(self.size))
 
@@ -49,25 +54,25 @@ class DifferencePenalty(AbstractPenalty):
     def order(self) -> int:
         return self.size - self.rank
 
-    def differences(self, x: Array) -> Array:
+    def differences(self, x: AnyArray) -> AnyArray:
         """D x, along the first axis."""
         return namespace(x).diff(x, self.order, axis=0)
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         padded = pad_rows(self.differences(x), self.order, self.order)
         return (-1) ** self.order * self.differences(padded)
 
-    def quadratic_form(self, x: Array) -> Array:
+    def quadratic_form(self, x: AnyArray) -> AnyArray:
         return (self.differences(shaped(x, (self.size,))) ** 2).sum()
 
-    def eigenvalues(self) -> Array:
+    def eigenvalues(self) -> AnyArray:
         if self.order == 1:
             return (2 * np.sin(np.pi * np.arange(self.size) / (2 * self.size))) ** 2
         # The singular values of D keep the small eigenvalues, which D'D would round away.
         singular = np.linalg.svd(self.differences(np.eye(self.size)), compute_uv=False)
         return pad_rows(singular[::-1] ** 2, self.order, 0)
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray | float:
         """det DD' is the product over j < order of C(size + j, 2j + 1) / C(2j, j)."""
         return math.fsum(
             math.log(math.comb(self.size + j, 2 * j + 1)) - math.log(math.comb(2 * j, j))
@@ -78,14 +83,14 @@ class DifferencePenalty(AbstractPenalty):
 class SparsePenalty(AbstractPenalty):
     """A matrix held as its non-zero entries."""
 
-    rows: Array
-    columns: Array
-    values: Array
-    spectrum: Array
+    rows: AnyArray
+    columns: AnyArray
+    values: AnyArray
+    spectrum: AnyArray
     size: int = eqx.field(static=True)
     rank: int = eqx.field(static=True)
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         xp = namespace(self, x)
         terms = scale_rows(self.values, xp.asarray(x)[self.columns])
         product = xp.zeros(x.shape)
@@ -94,7 +99,7 @@ class SparsePenalty(AbstractPenalty):
         np.add.at(product, self.rows, terms)
         return product
 
-    def eigenvalues(self) -> Array:
+    def eigenvalues(self) -> AnyArray:
         return self.spectrum
 
 
@@ -110,42 +115,49 @@ def difference_penalty(size: int, order: int = 1) -> DifferencePenalty:
     return DifferencePenalty(size, max(size - order, 0))
 
 
-def matrix_penalty(matrix: Array) -> AbstractPenalty:
+def matrix_penalty(matrix: "ArrayLike | sparray") -> AbstractPenalty:
     """The penalty of a symmetric positive semi-definite NumPy or SciPy sparse matrix.
 
     Its eigenvalues are found here, in time size^2 x bandwidth, so build it once, outside the model.
     """
-    matrix = _symmetric_sparse(matrix, "A penalty matrix")
-    spectrum = _banded_eigenvalues(matrix)
+    symmetric = symmetric_sparse(matrix, "A penalty matrix")
+    spectrum = _banded_eigenvalues(symmetric)
     rounding = len(spectrum) * np.finfo(float).eps * np.abs(spectrum).max()
     if spectrum[0] < -rounding:
         raise InputError(
             f"A penalty matrix cannot have a negative eigenvalue, but has {spectrum[0]:.3g}."
         )
     spectrum[spectrum <= rounding] = 0.0
-    entries = matrix.tocoo()
+    entries = symmetric.tocoo()
     rank = int(np.count_nonzero(spectrum))
-    return SparsePenalty(entries.row, entries.col, entries.data, spectrum, len(spectrum), rank)
+    return SparsePenalty(
+        rows=entries.row,
+        columns=entries.col,
+        values=entries.data,
+        spectrum=spectrum,
+        size=len(spectrum),
+        rank=rank,
+    )
 
 
-def graph_penalty(adjacency: Array) -> AbstractPenalty:
+def graph_penalty(adjacency: "ArrayLike | sparray") -> AbstractPenalty:
     """The sum over neighbours i < j of adjacency[i, j] (x[i] - x[j])^2, as in `matrix_penalty`.
 
     Each connected part of the graph has a level that is not penalised.
     """
     from scipy.sparse.csgraph import laplacian
 
-    adjacency = _symmetric_sparse(adjacency, "An adjacency matrix")
-    if adjacency.min() < 0:
+    weights = symmetric_sparse(adjacency, "An adjacency matrix")
+    if weights.min() < 0:
         raise InputError("An adjacency matrix cannot have negative entries.")
-    return matrix_penalty(laplacian(adjacency))
+    return matrix_penalty(laplacian(weights))
 
 
-def _symmetric_sparse(matrix: Array, what: str) -> Array:
+def symmetric_sparse(given: "ArrayLike | sparray", what: str) -> "csr_array":
     # SciPy is imported on use, because it would add to the start of every command.
     from scipy import sparse
 
-    matrix = sparse.csr_array(matrix if sparse.issparse(matrix) else np.asarray(matrix))
+    matrix = sparse.csr_array(given if sparse.issparse(given) else np.asarray(given))
     matrix = matrix.astype(np.float64)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{what} must be square, but has shape {matrix.shape}.")
@@ -157,7 +169,7 @@ def _symmetric_sparse(matrix: Array, what: str) -> Array:
     return (matrix + matrix.T) / 2
 
 
-def _banded_eigenvalues(matrix: Array) -> np.ndarray:
+def _banded_eigenvalues(matrix: "csr_array") -> np.ndarray:
     from scipy.linalg import eigvals_banded
     from scipy.sparse import csgraph, tril
 

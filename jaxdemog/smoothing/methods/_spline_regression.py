@@ -52,7 +52,7 @@ class SplinePlan(Regression):
             raise InputError(f"The knots do not reach {list_ages(beyond)}. Set MinAge or MaxAge.")
         points = self.start[self.points]
         at_points = clamped_basis(points[padding(len(points))], knots, degree, order)
-        if cause := singularity(at_points.dense()[: len(points)], order, self.penalty):
+        if cause := singularity(np.asarray(at_points.dense())[: len(points)], order, self.penalty):
             raise InputError(cause)
         basis = clamped_basis(ages, knots, degree, order)
         self.model = LeastSquares(basis, at_points.columns[:, 0], degree + 1, order, at_points)

@@ -218,7 +218,7 @@ def _penalty_bands(model: AbstractLikelihood) -> np.ndarray:
 
 @functools.lru_cache
 def _difference_bands(size: int, order: int, count: int) -> np.ndarray:
-    return _banded.to_bands(difference_penalty(size, order).dense(), count)
+    return _banded.to_bands(np.asarray(difference_penalty(size, order).dense()), count)
 
 
 def _band_count(model: AbstractLikelihood) -> int:

@@ -90,7 +90,7 @@ class AbstractModel(eqx.Module):
         recursion = self.recursion(hyper)
         inputs = jnp.matmul(recursion.basis, latent.coefficients)
         rates = Rates.of(recursion.evaluate_rates(inputs), self.exogenous)
-        base = self.start(latent.initial).reshape(self.base_population.shape)
+        base = self.start(jnp.asarray(latent.initial)).reshape(self.base_population.shape)
         projection = project(base, *rates, step=self.grid.step)
         states = projection.population.reshape(self.grid.periods + 1, -1)
         readings = recursion.readings(latent, inputs, states)

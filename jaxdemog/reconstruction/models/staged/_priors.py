@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...._arrays import AnyArray
 from ....splines import AbstractGaussian, RandomWalk
 from ...sources.staged import TIPS
 
@@ -26,13 +27,13 @@ class RandomWalks(AbstractGaussian):
     def shape(self) -> tuple[int, ...]:
         return self.walks.size, len(self.walks.weight)
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         return jax.vmap(RandomWalk.multiply, (0, 1), 1)(self.walks, x)
 
-    def quadratic_form(self, x: Array) -> Array:
+    def quadratic_form(self, x: AnyArray) -> AnyArray:
         return jax.vmap(RandomWalk.quadratic_form, (0, 1))(self.walks, x).sum()
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray:
         return jax.vmap(RandomWalk.log_determinant)(self.walks).sum()
 
 
@@ -53,12 +54,12 @@ class RecallPrior(AbstractGaussian):
     def shape(self) -> tuple[int, ...]:
         return (TIPS,)
 
-    def multiply(self, x: Array) -> Array:
+    def multiply(self, x: AnyArray) -> AnyArray:
         held = _REFERENCE_PRECISION * np.outer(_REFERENCE_TIPS, _REFERENCE_TIPS)
         return self.walk.multiply(x) + jnp.tensordot(held, x, 1)
 
-    def quadratic_form(self, x: Array) -> Array:
+    def quadratic_form(self, x: AnyArray) -> AnyArray:
         return self.walk.quadratic_form(x) + _REFERENCE_PRECISION * (x @ _REFERENCE_TIPS) ** 2
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> AnyArray:
         return self.walk.log_determinant() + self.log_determinant_ratio

@@ -53,7 +53,8 @@ class AbstractCounts(AbstractObserved):
     log_size: AnyArray
 
     def loss(self, prediction: Array) -> Array:
-        return -self.weight * negative_binomial_log_density(self.count, prediction, self.log_size)
+        density = negative_binomial_log_density(self.count, prediction, self.log_size)
+        return jnp.multiply(-self.weight, density)
 
     def information(self, prediction: Array) -> Array:
         return jnp.divide(self.weight, jnp.exp(-prediction) + jnp.exp(-self.log_size))
