@@ -91,7 +91,7 @@ def death_probability(rates: SameArray, age_start: int, age_end: int) -> SameArr
 
 def total_fertility(rates: SameArray, *, step: int = 1) -> SameArray:
     """Children per woman, from yearly rates `[..., groups]` in groups `step` years wide."""
-    return step * as_float64(rates).sum(axis=-1)
+    return cast(SameArray, step * as_float64(rates).sum(axis=-1))
 
 
 def _yearly_survival(rates: AnyArray) -> AnyArray:

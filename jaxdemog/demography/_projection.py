@@ -89,9 +89,8 @@ def project(
         srb: `[periods]`.
         step: The width in years of an age group and of a period.
     """
-    base, survival, fertility, migration, srb = map(
-        as_float64, (base, survival, fertility, migration, srb)
-    )
+    base, survival, fertility = as_float64(base), as_float64(survival), as_float64(fertility)
+    migration, srb = as_float64(migration), as_float64(srb)
     rates = (survival, fertility, migration, srb)
     _check_shapes(base, *rates, periods=survival.shape[:1])
     xp = namespace(base, rates)
