@@ -94,6 +94,7 @@ def _jit(code: _Code, arguments: Any, shapes: tuple[Any, ...]) -> Any:
         description = re.sub(r" at 0x\w+", "", repr((code, arguments, shapes)))
         name = hashlib.sha256(_source_digest() + description.encode()).hexdigest()
         run = _stored(folder / name, run, shapes)
+    run.__name__ = "jaxdemog"  # By which the cache tells our programs from other people's.
     return jax.jit(run, compiler_options=_compiler_options())
 
 
