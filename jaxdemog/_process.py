@@ -1,4 +1,4 @@
-"""The process as a whole: its cores, and settings that make a fit quicker."""
+"""Settings of the whole process that make a fit quicker."""
 
 import atexit
 import ctypes
@@ -6,22 +6,22 @@ import gc
 import os
 import platform
 
+from ._limits import THREAD_LIMITS, core_count, usable_cores
+
 # From glibc's malloc.h.
 _TRIM_THRESHOLD, _MMAP_MAX = -1, -4
-
-
-def usable_cores() -> list[int]:
-    if hasattr(os, "sched_getaffinity"):
-        return sorted(os.sched_getaffinity(0))
-    return list(range(os.cpu_count() or 1))
 
 
 def tune_process() -> None:
     """Make later fits quicker, at the price of never returning freed memory to the system.
 
     Call it on the main thread, before JAX has computed anything. It also makes JAX's work on the
-    CPU synchronous, and Python's garbage collections rarer.
+    CPU synchronous, and Python's garbage collections rarer, and keeps the threads within any
+    quota of a container or a cluster's job.
     """
+    if (cores := core_count()) < len(usable_cores()):
+        for name in THREAD_LIMITS:
+            os.environ.setdefault(name, str(cores))
     # Importing and tracing make millions of objects that stay, and each collection visits them.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -51,3 +51,18 @@ def wheldon_fit():
     from tests.countries import wheldon_country
 
     return jd.reconstruct(wheldon_country())
+
+
+@pytest.fixture
+def hold(monkeypatch):
+    """Keep a file from being moved or replaced, as a program that has it open does on Windows."""
+    held, replace = set(), os.replace
+
+    def refusing(source, target):
+        if held & {Path(source), Path(target)}:
+            raise PermissionError(13, "The file is being used by another process")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refusing)
+    monkeypatch.setattr("jaxdemog.tables.files._write._PAUSES_SECONDS", (0,))
+    return lambda path: held.add(path) or held.clear

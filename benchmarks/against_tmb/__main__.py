@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 import jaxdemog as jd
-from jaxdemog._process import usable_cores
+from jaxdemog._limits import core_count
 from jaxdemog.reconstruction.inputs import load_inputs
 
 from . import report, template
@@ -25,7 +25,7 @@ from .cases import KENYA, write_example
 from .measure import events, measure, measure_ours, measure_python
 
 GRADIENT_TOLERANCE = 1e-3
-CORES = len(usable_cores())
+CORES = core_count()
 
 
 def parse():

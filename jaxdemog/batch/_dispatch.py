@@ -1,20 +1,20 @@
 """Handing jobs to workers, here or on a cluster, so that any loss costs one country."""
 
-import concurrent.futures
 import contextlib
 import functools
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from .._errors import InputError
-from ._dask import dask_workers
+from ._dask import SchedulerLost, dask_workers
 from ._fit import fit_jobs, has_gpu
 from ._job import Job, Options, Outcome, failure
 from ._local import Submit, affordable_workers, local_workers
 from ._plan import in_groups
-from ._workers import OutOfTime, WorkerLost
+from ._workers import WATCH_SECONDS, OutOfTime, WorkerLost
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,17 @@ def _workers(resources: Resources, most: int) -> contextlib.AbstractContextManag
 
 
 def _ask(submit: Submit, question: Any) -> Any:
-    return pickle.loads(submit(pickle.dumps(question), None).result())
+    (answer,) = _first_to_end([submit(pickle.dumps(question), None)])
+    try:
+        return pickle.loads(answer.result())
+    except (WorkerLost, SchedulerLost) as error:
+        raise InputError(_explained(error)[1]) from None
+
+
+def _first_to_end(running: Collection[Future[bytes]]) -> set[Future[bytes]]:
+    while not (done := wait(running, WATCH_SECONDS, FIRST_COMPLETED).done):
+        pass
+    return done
 
 
 def _outcomes(
@@ -64,12 +74,11 @@ def _outcomes(
         call = functools.partial(fit_jobs, group, options, resources.together)
         running[submit(pickle.dumps(call), resources.time_limit)] = group
 
-    running: dict[concurrent.futures.Future[bytes], Sequence[Job]] = {}
+    running: dict[Future[bytes], Sequence[Job]] = {}
     for group in groups:
         start(group)
     while running:
-        done, _ = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
-        for future in done:
+        for future in _first_to_end(running):
             group = running.pop(future)
             try:
                 outcomes = pickle.loads(future.result())
@@ -87,7 +96,7 @@ def _explained(error: Exception) -> tuple[str, str]:
     """A status and a message."""
     if isinstance(error, WorkerLost):
         return "time_limit" if isinstance(error, OutOfTime) else "worker_died", str(error)
-    if isinstance(error, concurrent.futures.CancelledError):
+    if isinstance(error, SchedulerLost):
         return "cancelled", "The scheduler dropped the fit, or was lost. Run the batch again."
     if type(error).__name__ == "KilledWorker":  # Dask is optional, so we cannot import it.
         return "worker_died", "Every Dask worker that tried this country died. It may lack memory."

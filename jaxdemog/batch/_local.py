@@ -1,29 +1,28 @@
 """Workers on this machine, each with its share of the cores."""
 
 import contextlib
-import math
 import queue
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import Path
 from typing import TypeAlias
 
-import psutil
-
-from .._process import usable_cores
+from .._limits import core_count, free_memory, usable_cores
 from ._workers import Worker
 
 Submit: TypeAlias = Callable[[bytes, float | None], Future[bytes]]
 """Starts `Worker.run(call, time_limit)` on the next worker that is free."""
 
 _WORKER_BYTES = 3 * 2**30  # Enough for a fit at full size.
-_CONTAINER = Path("/sys/fs/cgroup")
 
 
 @contextlib.contextmanager
 def local_workers(count: int, device: str) -> Iterator[Submit]:
     """`count` workers, which end with the block."""
-    workers = [Worker(device, cores) for cores in share_out(usable_cores(), count)]
+    # Under a quota, a worker may run on many more cores than it can keep busy.
+    shares = zip(
+        share_out(usable_cores(), count), share_out(range(core_count()), count), strict=True
+    )
+    workers = [Worker(device, cores, threads=len(busy)) for cores, busy in shares]
     free: queue.SimpleQueue[Worker] = queue.SimpleQueue()
     for worker in workers:
         free.put(worker)
@@ -46,21 +45,10 @@ def local_workers(count: int, device: str) -> Iterator[Submit]:
 
 def affordable_workers() -> int:
     """As many as the cores and the free memory allow, within a container's limits."""
-    memory = min(psutil.virtual_memory().available, _container_limit("memory.max"))
-    cores = min(len(usable_cores()), _container_limit("cpu.max"))
-    return max(1, int(min(cores, memory // _WORKER_BYTES)))
+    return max(1, min(core_count(), free_memory() // _WORKER_BYTES))
 
 
-def share_out(cores: list[int], workers: int) -> list[list[int]]:
+def share_out(cores: Sequence[int], workers: int) -> list[Sequence[int]]:
     """Neighbouring cores for each worker. Only when there are too few is a core shared."""
     edges = [index * len(cores) // workers for index in range(workers + 1)]
     return [cores[edges[i] : max(edges[i + 1], edges[i] + 1)] for i in range(workers)]
-
-
-def _container_limit(name: str) -> float:
-    """A control group's file holds "max", an amount, or an amount and the period that it is for."""
-    try:
-        amount, *period = map(int, (_CONTAINER / name).read_text().split())
-    except (OSError, ValueError):
-        return math.inf
-    return amount / math.prod(period)

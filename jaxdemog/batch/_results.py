@@ -1,5 +1,6 @@
 """The tables across countries."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..reconstruction import write_table
-from ..tables import publish, read_csv_written
+from ..tables import FileInUse, publish, read_csv_written
 from ._job import SUCCESSES
 
 SHARED_FILES = ("summary.csv", "indicators.csv", "holdout.csv", "index.html")
@@ -30,7 +31,7 @@ def summary_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
 
 def write_summary(out: Path, summary: pd.DataFrame) -> None:
-    with publish(out, keep_earlier=True) as staging:
+    with contextlib.suppress(FileInUse), publish(out, keep_earlier=True, separable=True) as staging:
         write_table(summary, staging / "summary.csv")
 
 
@@ -38,7 +39,7 @@ def write_results(out: Path, summary: pd.DataFrame, *, with_index: bool) -> None
     """The summary, the tables of the countries that succeeded, and the index page."""
     succeeded = summary[summary["status"].isin(SUCCESSES)]
     tables = {name: _combined(out, succeeded, name) for name in ("indicators.csv", "holdout.csv")}
-    with publish(out) as staging:
+    with publish(out, separable=True) as staging:
         for name, table in {"summary.csv": summary, **tables}.items():
             if len(table):
                 write_table(table, staging / name)

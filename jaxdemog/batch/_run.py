@@ -1,6 +1,8 @@
 """Fitting many countries."""
 
+import contextlib
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -9,7 +11,7 @@ import pandas as pd
 
 from .._errors import InputError
 from ..laplace import Uncertainty
-from ..tables import check_destination, write_csv
+from ..tables import FileInUse, check_destination, write_csv
 from ._configuration import checked_names, read_batch_configuration
 from ._dispatch import Resources, dispatched
 from ._folder import claimed, finished, other_rows, store
@@ -101,9 +103,13 @@ def _run(
         for outcome in outcomes:
             job = pending[outcome.row["country"]]
             rows[job.country] = _stored_row(out, outcome, job, options) | {"run": "this"}
-            write_csv(summary_table([*rows.values(), *others]), out / "summary.csv")
+            with contextlib.suppress(FileInUse):  # Someone is watching it in a spreadsheet.
+                write_csv(summary_table([*rows.values(), *others]), out / "summary.csv")
             on_progress(summary_table(rows.values()))
-    write_results(out, summary_table([*rows.values(), *others]), with_index=options.report)
+    try:
+        write_results(out, summary_table([*rows.values(), *others]), with_index=options.report)
+    except FileInUse as error:
+        warnings.warn(str(error), stacklevel=3)
     return summary_table(rows.values())
 
 

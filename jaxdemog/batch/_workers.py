@@ -11,11 +11,15 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 
 import psutil
 
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC")
+from .._limits import THREAD_LIMITS
+
+# No wait of the main thread is longer, since on Windows Ctrl-C does not interrupt one.
+WATCH_SECONDS = 0.1
 # JAX keeps what it has compiled. Only a new process gives all of that memory back.
 _MOST_GROWTH_BYTES = 2**30
 
@@ -33,28 +37,34 @@ class Worker:
 
     Args:
         device: "cpu" or "gpu".
-        cores: Those that it may run on. With none, it computes in one thread, on any core.
+        cores: Those that it may run on. With none, any.
+        threads: How many it computes in.
     """
 
-    def __init__(self, device: str, cores: Sequence[int] = ()) -> None:
-        self._device, self._cores = device, cores
+    def __init__(self, device: str, cores: Sequence[int] = (), threads: int = 1) -> None:
+        self._device, self._cores, self._threads = device, cores, threads
         self._process: subprocess.Popen[bytes] | None = None
         self._first_size = 0
         self._retired = False
         self._lock = threading.Lock()
 
-    def run(self, call: bytes, time_limit: float | None) -> bytes:
+    def run(
+        self, call: bytes, time_limit: float | None, is_abandoned: Callable[[], bool] = bool
+    ) -> bytes:
         """The pickled result of a pickled function of no arguments."""
-        process, late = self._running(), threading.Event()
+        process, late, over = self._running(), threading.Event(), threading.Event()
         assert process.stdin and process.stdout
+        deadline = time.monotonic() + (time_limit or float("inf"))
 
-        def interrupt() -> None:
-            late.set()
-            process.kill()
+        def watch() -> None:
+            while not over.wait(WATCH_SECONDS):
+                if time.monotonic() > deadline or is_abandoned():
+                    late.set()
+                    _kill(process)
+                    return
 
-        timer = threading.Timer(min(time_limit or float("inf"), threading.TIMEOUT_MAX), interrupt)
-        timer.daemon = True
-        timer.start()
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
         try:
             pickle.dump(call, process.stdin)
             process.stdin.flush()
@@ -63,12 +73,14 @@ class Worker:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(5)
             _end(process)
+            if is_abandoned():
+                raise WorkerLost("The run was stopped.") from None
             if late.is_set():
                 raise OutOfTime(f"The fit passed the time limit of {time_limit:g} s.") from None
             raise WorkerLost(_cause_of_death(process.returncode)) from None
         finally:
-            timer.cancel()
-            timer.join()
+            over.set()
+            watcher.join()
         if late.is_set() or self._has_grown(process):
             _end(process)
         return result
@@ -89,8 +101,9 @@ class Worker:
                 self._process = None
             if self._process is None:
                 self._first_size = 0
+                arguments = map(str, [os.getpid(), *self._cores])
                 self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", f"{__package__}._serve", *map(str, self._cores)],
+                    [sys.executable, "-P", "-m", f"{__package__}._serve", *arguments],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=self._environment(),
@@ -98,7 +111,7 @@ class Worker:
             return self._process
 
     def _environment(self) -> dict[str, str]:
-        environment = os.environ | dict.fromkeys(_THREAD_LIMITS, str(len(self._cores) or 1))
+        environment = os.environ | dict.fromkeys(THREAD_LIMITS, str(self._threads))
         environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         if self._device == "cpu":
             environment["JAX_PLATFORMS"] = "cpu"
@@ -106,15 +119,28 @@ class Worker:
 
     def _has_grown(self, process: subprocess.Popen[bytes]) -> bool:
         try:
-            size = psutil.Process(process.pid).memory_info().rss
+            size = sum(member.memory_info().rss for member in _family(process))
         except psutil.Error:
             return False
         self._first_size = self._first_size or size
         return size - self._first_size > _MOST_GROWTH_BYTES
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
+def _family(process: subprocess.Popen[bytes]) -> list[psutil.Process]:
+    """On Windows, a virtual environment's `python` is a launcher, whose child does the work."""
+    first = psutil.Process(process.pid)
+    return [first, *first.children(recursive=True)]
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    with contextlib.suppress(psutil.Error):
+        for child in _family(process)[1:] if process.poll() is None else []:
+            child.kill()
     process.kill()
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    _kill(process)
     process.wait()
     for pipe in filter(None, (process.stdin, process.stdout)):
         with contextlib.suppress(OSError):

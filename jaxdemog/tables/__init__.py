@@ -5,10 +5,11 @@ from jaxdemog.tables._read import Table, read_countries, read_table
 from jaxdemog.tables._source import Source, TableFile
 from jaxdemog.tables.files._publish import check_destination, publish
 from jaxdemog.tables.files._toml import read_toml
-from jaxdemog.tables.files._write import read_csv_written, write_csv, write_file
+from jaxdemog.tables.files._write import FileInUse, read_csv_written, write_csv, write_file
 from jaxdemog.tables.meaning._countries import UnknownCountry, names_for
 
 __all__ = [
+    "FileInUse",
     "Kind",
     "Source",
     "Table",

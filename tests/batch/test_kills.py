@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import random
 import subprocess
 import sys
 import time
@@ -11,31 +12,8 @@ import psutil
 import pytest
 
 from jaxdemog import Reconstruction
+from tests.batch.processes import PATIENCE_SECONDS, fitters, has_ended, until
 from tests.batch.world import COUNTRIES, write_world
-
-PATIENCE_SECONDS = 600
-
-
-def until(condition):
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
-
-
-def fitters(process):
-    """The worker processes that `process` has started."""
-    with contextlib.suppress(psutil.Error):
-        return [child for child in process.children() if "_serve" in " ".join(child.cmdline())]
-    return []
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def statuses(out):
@@ -106,3 +84,31 @@ def test_under_dask(start, command, undisturbed, tmp_path):
     parent.kill()
     assert set(statuses(out)) == {"converged", "pending"}
     check_the_rerun(command, out, undisturbed)
+
+
+@pytest.mark.slow
+def test_twenty_kills_at_random_moments_change_no_result(start, tmp_path):
+    """A kill comes after a random time, or sooner if that is when a folder is being written."""
+    countries = {f"Land {number}": 2 + number % 3 for number in range(20)}
+    options = "--uncertainty", "none", "--no-report", "--workers", "2"
+    command = "jaxdemog", "batch", write_world(tmp_path, countries), *options, "--out"
+    calm, out, chance = tmp_path / "calm", tmp_path / "out", random.Random(1)
+    assert start(*command, calm).wait() == 0
+    for _ in range(20):
+        moment, writes = time.monotonic() + chance.uniform(0, 20), chance.choice([1, 2, 2, 3, 4])
+        parent, seen = start(*command, out), set(out.glob("*"))
+        while time.monotonic() < moment and writes > 0:
+            new = {path for path in out.glob("*") if path.is_dir()} - seen
+            writes, seen = writes - len(new), seen | new
+            time.sleep(0.001)
+        time.sleep(chance.uniform(0, 0.01))
+        workers = fitters(parent)
+        parent.kill()
+        assert parent.wait() != 0, "The batch ended before its twentieth kill."
+        until(lambda workers=workers: all(map(has_ended, workers)))
+    assert start(*command, out).wait() == 0
+    assert "skipped" in set(pd.read_csv(out / "summary.csv")["run"])
+    tables = [path.relative_to(calm) for path in calm.rglob("*.csv") if path.stem != "summary"]
+    assert len(tables) > 5 * len(countries)
+    for table in tables:
+        assert (out / table).read_bytes() == (calm / table).read_bytes(), table

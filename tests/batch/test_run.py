@@ -87,6 +87,19 @@ def test_a_failed_fit_does_not_replace_a_sound_one(again):
     assert finished(again, "Alba", "new") is None
 
 
+def test_a_summary_that_is_open_in_a_spreadsheet_ends_nothing(again, hold):
+    release = hold(again / "summary.csv")
+    before = (again / "summary.csv").read_bytes()
+    with pytest.warns(match=r"open in another program.*summary\.new\.csv"):
+        reconstruct_many(world(COUNTRIES | {"Alba": 3}), again, time_limit=0.1, **QUICK)
+    assert (again / "summary.csv").read_bytes() == before
+    assert pd.read_csv(again / "summary.new.csv")["status"][0] == "time_limit"
+    assert "Alba" not in pd.read_csv(again / "indicators.csv")["country"].tolist()
+    release()
+    reconstruct_many(world(), again, **QUICK)
+    assert [path.name for path in again.glob("summary*")] == ["summary.csv"]
+
+
 def test_a_users_file_is_not_overwritten(tmp_path):
     (tmp_path / "Alba").mkdir()
     (tmp_path / "Alba" / "population.csv").write_text("mine")

@@ -28,9 +28,9 @@ def world(countries=COUNTRIES):
     return configuration
 
 
-def write_world(folder):
+def write_world(folder, countries=COUNTRIES):
     """The configuration as a file, beside its tables."""
-    configuration, lines = world(), ["[model]"]
+    configuration, lines = world(countries), ["[model]"]
     lines += [f"{key} = {json.dumps(value)}" for key, value in configuration["model"].items()]
     lines += ["[hyperparameters.fixed]", *(f"{name} = {value}" for name, value in FIXED.items())]
     lines.append("[data]")

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 from jaxdemog import _cache
 from jaxdemog.cli import main
-from jaxdemog.smoothing import _penalised, smooth
+from jaxdemog.smoothing import smooth
+from jaxdemog.smoothing.solvers import _penalised
 from tests.smoothing import simulated as sim
 
 AGES = np.arange(91)

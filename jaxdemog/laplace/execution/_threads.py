@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import jax
 
+from ..._limits import core_count
 from ..._precision import in_float64
-from ..._process import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 def has_spare_core() -> bool:
     # PJRT_NPROC is XLA's own limit on threads, which a batch sets for its workers.
-    single = len(usable_cores()) == 1 or os.environ.get("PJRT_NPROC") == "1"
+    single = core_count() == 1 or os.environ.get("PJRT_NPROC") == "1"
     return jax.default_backend() == "cpu" and not single
 
 

@@ -6,6 +6,7 @@ undone, by this run if it fails or by the next if it is killed.
 """
 
 import contextlib
+import itertools
 import json
 import os
 import secrets
@@ -16,7 +17,7 @@ from pathlib import Path, PurePosixPath
 
 from jaxdemog._digest import checksum
 from jaxdemog._errors import InputError
-from jaxdemog.tables.files._write import write_file
+from jaxdemog.tables.files._write import FileInUse, replace, write_file
 
 _MANIFEST = ".jaxdemog-files.json"
 _EXCHANGE = ".jaxdemog-exchange"
@@ -53,12 +54,20 @@ def check_destination(folder: str | os.PathLike[str], names: Iterable[str] = ())
 
 
 @contextlib.contextmanager
-def publish(folder: str | os.PathLike[str], *, keep_earlier: bool = False) -> Iterator[Path]:
+def publish(
+    folder: str | os.PathLike[str], *, keep_earlier: bool = False, separable: bool = False
+) -> Iterator[Path]:
     """Yield an empty folder whose files move into `folder` if the block succeeds.
 
     Args:
         folder: Where the results go. Files that we did not write there are never touched.
         keep_earlier: Add to the earlier result. Otherwise its other files are removed.
+        separable: Whether each file makes sense alone. One whose place another program holds is
+            then written beside it, as `summary.new.csv`.
+
+    Raises:
+        FileInUse: If another program holds a file. Nothing is lost, and the message says where the
+            new results are.
     """
     folder = Path(folder)
     check_destination(folder)
@@ -70,36 +79,76 @@ def publish(folder: str | os.PathLike[str], *, keep_earlier: bool = False) -> It
     try:
         yield staging
         with _explained(folder):
-            _move_in(staging, folder, keep_earlier)
+            _move_in(staging, folder, keep_earlier, separable)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _move_in(staging: Path, folder: Path, keep_earlier: bool) -> None:
-    new = {
+def _move_in(staging: Path, folder: Path, keep_earlier: bool, separable: bool) -> None:
+    held: list[str] = []
+    while name := _try_to_move_in(staging, folder, keep_earlier, held):
+        if not separable or name in held:
+            raise _set_aside(staging, folder, name)
+        held.append(name)
+        if (staging / name).exists():
+            (staging / name).rename(staging / _beside(name))
+    if held:
+        raise FileInUse(
+            " ".join(
+                f"{folder / name} is open in another program, so it is out of date."
+                + f" See {_beside(name)}." * (folder / _beside(name)).exists()
+                for name in held
+            )
+        )
+
+
+def _beside(name: str) -> PurePosixPath:
+    return PurePosixPath(name).with_suffix(f".new{PurePosixPath(name).suffix}")
+
+
+def _set_aside(staging: Path, folder: Path, held: str) -> FileInUse:
+    """Keep the new results whole, in a folder of their own."""
+    names = (f"new-results-{number}".removesuffix("-1") for number in itertools.count(1))
+    aside = next(folder / name for name in names if not os.path.lexists(folder / name))
+    write_file(staging / _MANIFEST, json.dumps(_digests(staging), indent=1))
+    replace(staging, aside)
+    return FileInUse(
+        f"{folder / held} is open in another program, so the earlier results were left as they "
+        f"were. The new ones are in {aside}."
+    )
+
+
+def _digests(staging: Path) -> dict[str, str]:
+    return {
         path.relative_to(staging).as_posix(): _digest(path)
         for path in sorted(staging.rglob("*"))
         if path.is_file() and path != staging / _MANIFEST
     }
+
+
+def _try_to_move_in(staging: Path, folder: Path, keep_earlier: bool, held: list[str]) -> str | None:
+    """Move every file in, or move none and return the name of one that is in use."""
+    new = _digests(staging)
     check_destination(folder, new)
     earlier = _manifest(folder)
-    write_file(staging / _MANIFEST, json.dumps(earlier | new if keep_earlier else new, indent=1))
+    kept = {name: digest for name, digest in earlier.items() if keep_earlier or name in held}
+    write_file(staging / _MANIFEST, json.dumps(kept | new, indent=1))
     if not folder.exists():
-        staging.rename(folder)
-        return
+        replace(staging, folder)
+        return None
     # A file that its owner has edited since is no longer ours to remove.
     stale = [
         name
         for name, digest in earlier.items()
-        if not keep_earlier and name not in new and _digest(folder / name) == digest
+        if name not in kept and name not in new and _digest(folder / name) == digest
     ]
     try:
-        _exchange(staging, folder, [*new, _MANIFEST], stale)
+        return _exchange(staging, folder, [*new, _MANIFEST], stale)
     finally:
         _undo_exchange(folder)
 
 
-def _exchange(staging: Path, folder: Path, new: list[str], stale: list[str]) -> None:
+def _exchange(staging: Path, folder: Path, new: list[str], stale: list[str]) -> str | None:
     exchange = folder / _EXCHANGE
     exchange.mkdir()
     added = [name for name in new if not os.path.lexists(folder / name)]
@@ -107,10 +156,14 @@ def _exchange(staging: Path, folder: Path, new: list[str], stale: list[str]) -> 
     # Everything old leaves before anything new arrives, so two results are never mixed.
     for name in [*new, *stale]:
         if name not in added:
-            _move(folder / name, exchange / "earlier" / name)
+            try:
+                _move(folder / name, exchange / "earlier" / name)
+            except PermissionError:
+                return name
     for name in new:
         _move(staging / name, folder / name)
     (exchange / _JOURNAL).unlink()
+    return None
 
 
 def _undo_exchange(folder: Path) -> None:
@@ -127,7 +180,7 @@ def _undo_exchange(folder: Path) -> None:
 
 def _move(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    source.replace(target)
+    replace(source, target)
 
 
 def _manifest(folder: Path) -> dict[str, str]:
@@ -144,7 +197,9 @@ def _is_inside(name: str) -> bool:
 
 
 def _digest(path: Path) -> str:
-    return checksum(path) if path.is_file() else ""
+    with contextlib.suppress(PermissionError):  # Some programs let no other read what they hold.
+        return checksum(path) if path.is_file() else ""
+    return ""
 
 
 def _sweep(home: Path) -> None:

@@ -1,9 +1,11 @@
 """Writing files atomically, and CSV that a spreadsheet can open safely."""
 
+import contextlib
 import csv
 import os
 import re
 import secrets
+import time
 from itertools import chain
 from pathlib import Path
 from typing import TextIO
@@ -17,6 +19,22 @@ _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|inf)", re.ASCII)
 _INTEGER = re.compile(r"[+-]?\d{1,18}", re.ASCII)
 _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
 _BOOLEANS = {"True": True, "False": False}
+# Virus scanners and indexers hold a file for a moment. A spreadsheet holds it until it is closed.
+_PAUSES_SECONDS = (0.02, 0.08, 0.2)
+
+
+class FileInUse(InputError):
+    """On Windows, a file cannot be moved or replaced while another program has it open."""
+
+
+def replace(source: Path, target: Path) -> None:
+    """`Path.replace`, with a little patience for a file that is in use."""
+    for pause in _PAUSES_SECONDS:
+        with contextlib.suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
 
 
 def write_file(path: str | os.PathLike[str], content: bytes | str) -> None:
@@ -39,7 +57,10 @@ def _replace(path: Path, data: bytes) -> None:
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(path)
+        try:
+            replace(draft, path)
+        except PermissionError:
+            raise FileInUse(f"{path} cannot be replaced. Is it open in another program?") from None
     finally:
         draft.unlink(missing_ok=True)
 

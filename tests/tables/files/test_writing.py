@@ -139,3 +139,20 @@ with publish({str(tmp_path)!r}) as staging:
     assert visible(tmp_path) != EARLIER
     check_destination(tmp_path, LATER)
     assert visible(tmp_path) == EARLIER
+
+
+def test_a_result_is_kept_whole_when_a_file_of_the_earlier_one_is_in_use(tmp_path, hold):
+    def write(text):
+        with publish(tmp_path) as staging:
+            for name in ("a.csv", "b.csv"):
+                (staging / name).write_text(text)
+
+    write("old")
+    hold(tmp_path / "b.csv")
+    for text, aside in (("new", "new-results"), ("newer", "new-results-2")):
+        with pytest.raises(InputError, match=rf"b\.csv is open in another program.*{aside}\.$"):
+            write(text)
+        assert [path.read_text() for path in (tmp_path / aside).glob("*.csv")] == [text] * 2
+    assert [path.read_text() for path in tmp_path.glob("*.csv")] == ["old"] * 2
+    with pytest.raises(InputError, match="open in another program"):
+        write_file(tmp_path / "b.csv", "new")
