@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo docs bench test test-slow test-tmb lint
 
 demo: .venv/installed
-	$(BIN)/jaxdemog fit --example --out results/example
+	$(BIN)/jaxdemog fit --example --kind cohort --out results/example
 
 # Needs R with TMB. For another case or other options: make bench ARGS="CONFIG --out DIR"
 bench: .venv/installed

@@ -66,3 +66,11 @@ def hold(monkeypatch):
     monkeypatch.setattr(os, "replace", refusing)
     monkeypatch.setattr("jaxdemog.tables.files._write._PAUSES_SECONDS", (0,))
     return lambda path: held.add(path) or held.clear
+
+
+@pytest.fixture(scope="session")
+def small_cohort_fit():
+    """Fifteen simulated years in the cohort model, with every kind of observation."""
+    from tests.countries import small_cohort_country
+
+    return jd.reconstruct(small_cohort_country())

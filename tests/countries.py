@@ -5,7 +5,7 @@ import pandas as pd
 
 import jaxdemog as jd
 from jaxdemog.demography import SEXES, survival_ratios
-from jaxdemog.reconstruction.example import example_truth
+from jaxdemog.reconstruction.example import cohort_example_truth, example_truth
 
 FIRST_YEAR = 1960
 OPTIONAL = ("siblings", "sibling_probabilities", "deaths")
@@ -80,3 +80,33 @@ def _registered_deaths():
                 rows.append((sex, age, age + 5, year + 0.5, year + 2.5, *counts))
     columns = "sex age_start age_end year_start year_end deaths person_years"
     return pd.DataFrame(rows, columns=columns.split())
+
+
+def small_cohort_country(last_year=2019, **data):
+    """The last years of the cohort example, in few enough latents for dense algebra.
+
+    It has a census in five-year groups, one in single ages, and every other source.
+    """
+    configuration, truth = jd.example_configuration(kind="cohort"), cohort_example_truth()
+    configuration["model"] |= {"first_year": 2005, "last_year": last_year, "open_age": 80}
+    tables = configuration["data"]
+    base = pd.MultiIndex.from_product([SEXES, range(101)], names=["sex", "age_start"])
+    base = base.to_frame(index=False).assign(count=truth.population[2005 - FIRST_YEAR].ravel())
+    tables["base_population"] = base.assign(age_end=(base["age_start"] + 1).replace(101, np.nan))
+    census = tables["census"]
+    tables["census"] = pd.concat(
+        [in_fives(census.query("year == 2006")), census.query("year == 2018")]
+    )
+    configuration["data"] = {
+        key: table for key, table in (tables | data).items() if table is not None
+    }
+    return configuration
+
+
+def in_fives(census, sexes=True):
+    """A census of single ages in five-year groups, by sex or for both together."""
+    census = census.assign(age_start=census["age_start"] // 5 * 5)
+    census = census if sexes else census.assign(sex="both")
+    summed = census.groupby(["year", "sex", "age_start"], as_index=False)["count"].sum()
+    starts = summed["age_start"]
+    return summed.assign(age_end=(starts + 5).where(starts < starts.max()))

@@ -42,7 +42,7 @@ def main(configuration, uncertainty, data_folder=None):
     fit = fit_model(
         inputs,
         model,
-        latent_start=model.zero_latents(),
+        latent_start={},
         hyper_start={},
         method=inputs.settings.fit.method,
         optimise=True,

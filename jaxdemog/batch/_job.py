@@ -5,10 +5,11 @@ import hashlib
 import importlib.metadata
 import json
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from ..laplace import Status, Uncertainty
 from ..reconstruction.inputs import Settings
+from ..reconstruction.results import HoldOut
 from ..tables import Table
 
 SUCCESSES = tuple(status.value for status in Status if status.succeeded)
@@ -20,7 +21,7 @@ class Options:
 
     optimise: bool
     uncertainty: Uncertainty
-    hold_out: Literal["last"] | None
+    hold_out: HoldOut | None
     report: bool
     draws: int
     seed: int

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._errors import InputError
 from ..laplace import Uncertainty
+from ..reconstruction.results import HoldOut, check_hold_out
 from ..tables import FileInUse, check_destination, write_csv
 from ._configuration import checked_names, read_batch_configuration
 from ._dispatch import Resources, dispatched
@@ -30,7 +31,7 @@ def reconstruct_many(
     data_folder: str | os.PathLike[str] | None = None,
     optimise: bool = True,
     uncertainty: Uncertainty = "full",
-    hold_out: Literal["last"] | None = None,
+    hold_out: HoldOut | None = None,
     report: bool = True,
     draws: int = 0,
     seed: int = 0,
@@ -133,9 +134,9 @@ def _stored_row(out: Path, outcome: Outcome, job: Job, options: Options) -> dict
 
 
 def _check(options: Options, resources: Resources) -> None:
+    check_hold_out(options.hold_out)
     choices = [
         ("uncertainty", options.uncertainty, get_args(Uncertainty)),
-        ("hold_out", options.hold_out, (None, "last")),
         ("device", resources.device, ("cpu", "gpu")),
     ]
     for name, value, allowed in choices:

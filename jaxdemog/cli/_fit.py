@@ -32,6 +32,7 @@ def fit(
         Path | None, typer.Argument(metavar="CONFIG", help="A TOML configuration.")
     ] = None,
     example: Annotated[bool, typer.Option("--example", help="Fit the simulated example.")] = False,
+    kind: options.Kind = None,
     data: options.Data = None,
     start: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A stored fit to start from.")
@@ -46,6 +47,8 @@ def fit(
     """Reconstruct one country."""
     if example == (config is not None):
         raise InputError("Give a configuration file or --example, and not both.")
+    if kind and not example:
+        raise InputError("--kind goes with --example. A configuration has kind under [model].")
     tune_process()
     from .. import reconstruction
     from .._cache import enable_cache
@@ -53,8 +56,11 @@ def fit(
     from ..reconstruction.inputs import load_inputs
     from ..tables import check_destination, write_csv
 
-    inputs = load_inputs(config or reconstruction.example_configuration(), data_folder=data)
+    configuration = config or reconstruction.example_configuration(kind=kind or "spline")
+    inputs = load_inputs(configuration, data_folder=data)
     optional = {"report.html": report, "draws.csv": draws, "holdout.csv": hold_out}
+    of_censuses = ["censuses.csv", "census_quality.csv"]
+    optional |= dict.fromkeys(of_censuses, inputs.settings.model.kind == "cohort")
     check_destination(out, [*reconstruction.RESULT_FILES, *filter(optional.get, optional)])
     enable_cache()
     with _progress(inputs.settings.name) as on_step:
@@ -123,6 +129,14 @@ def _progress(name: str) -> Iterator[Callable[["Step"], None]]:
         yield on_step
 
 
+def _coverage(result: "Reconstruction") -> Iterator[str]:
+    quality = result.tables["census_quality"].query("indicator == 'coverage'")
+    for row in quality.drop_duplicates("year", keep="last").itertuples():
+        limits = f" ({row.lower:.1%} to {row.upper:.1%})" if row.lower <= row.upper else ""
+        who = "the population" if row.sex == "both" else f"the {row.sex}s"
+        yield f"The census of {int(row.year)} counted {row.estimate:.1%}{limits} of {who}."
+
+
 def _describe(result: "Reconstruction", with_headlines: bool) -> Iterator[str]:
     summary = result.summary
     yield f"{summary['name']}: {summary['status'].replace('_', ' ')} ({summary['method']} fit)"
@@ -134,10 +148,13 @@ def _describe(result: "Reconstruction", with_headlines: bool) -> Iterator[str]:
         )
     if not with_headlines:
         return
-    if summary["method"] == "linearised" or summary["flat_hyperparameters"]:
+    is_cohort = summary["model"] == "cohort"
+    if (summary["method"] == "linearised" and not is_cohort) or summary["flat_hyperparameters"]:
         yield summary["message"]
     if "holdout" in summary:
         yield f"Held-out census of {summary['holdout']['year']:.7g}: {scores(summary['holdout'])}"
+    if is_cohort:
+        yield from _coverage(result)
     values = result.indicators.set_index(["indicator", "sex", "year"])["estimate"].sort_index()
     periods = result.inputs.grid.years[:-1]
     years = periods[[0, len(periods) // 2, -1]]

@@ -15,7 +15,12 @@ Uncertainty = Annotated[
     typer.Option(help="Conditional intervals treat the hyperparameters as known."),
 ]
 HoldOut = Annotated[
-    Literal["last"] | None, typer.Option(help="Leave out a census, and score its prediction.")
+    str | None,
+    typer.Option(metavar="last|middle|YEAR", help="Leave out a census, and score its prediction."),
+]
+Kind = Annotated[
+    Literal["spline", "cohort"] | None,
+    typer.Option(help="The model of the simulated example.", show_default="spline"),
 ]
 Report = Annotated[bool, typer.Option(help="Write report.html.")]
 Draws = Annotated[

@@ -18,9 +18,9 @@ from ..demography import (
 from ..tables import TableFile
 from .inputs import Configuration, ConfigurationLike, Grid, Inputs, load_inputs, read_configuration
 from .models import hyperparameters
-from .priors import SplinePriors
+from .priors import WheldonPriors
 from .sources import census_label
-from .specification import span
+from .specification import MODEL_NAMES, span
 
 # Beyond this factor, data and priors are too far apart for error in the priors to be likely.
 _FAR_POPULATION = 2
@@ -180,16 +180,16 @@ def _population_warnings(grid: Grid, prior: Projection, censuses: pd.DataFrame) 
 
 
 def _source_warnings(inputs: Inputs) -> Iterator[str]:
-    if isinstance(inputs.priors, SplinePriors):
-        mortality = inputs.priors.mortality(inputs.grid)
+    if not isinstance(inputs.priors, WheldonPriors):
+        mortality = inputs.priors.death_rates(inputs.grid)
         for source, rows in inputs.observations.by_source():
             yield from source.warnings(rows, mortality)
 
 
 def _headline(inputs: Inputs) -> str:
-    grid, model = inputs.grid, {"spline": "spline", "wheldon": "Wheldon"}
+    grid, model = inputs.grid, MODEL_NAMES[inputs.settings.model.kind]
     return (
-        f"{inputs.settings.name}: the {model[inputs.settings.model.kind]} model, "
+        f"{inputs.settings.name}: the {model} model, "
         f"{span(grid.first_year, grid.years[-1])}, ages 0-{grid.open_age}+, "
         f"in {grid.step}-year steps"
     )

@@ -3,25 +3,24 @@
 import os
 import time
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import AnyArray
-from .._errors import InputError
 from .._precision import in_float64
 from ..laplace import Step, Uncertainty
 from .inputs import ConfigurationLike, Inputs, load_inputs
-from .models import build_model, fit_model, optimum_of
+from .models import Latents, Model, build_model, fit_model, latents_by_name, optimum_of
 from .results import (
+    HoldOut,
     Reconstruction,
-    hold_out_last,
-    implausible,
+    check_hold_out,
     predictions,
     scores,
     summarise,
     tabulate,
+    warnings_of,
+    with_held_out,
 )
 
 
@@ -40,7 +39,7 @@ def reconstruct(
     data_folder: str | os.PathLike[str] | None = None,
     optimise: bool = True,
     uncertainty: Uncertainty = "full",
-    hold_out: Literal["last"] | None = None,
+    hold_out: HoldOut | None = None,
     start: Reconstruction | str | os.PathLike[str] | None = None,
     on_step: Callable[[Step], None] | None = None,
     throw: bool = True,
@@ -52,8 +51,8 @@ def reconstruct(
         data_folder: Where the tables are, if not where the configuration says.
         optimise: If false, hold the hyperparameters at their start values.
         uncertainty: "conditional" treats the hyperparameters as known; "none" gives no limits.
-        hold_out: "last" keeps the latest census out of the fit. The table `holdout` then compares
-            it with the prediction, and the summary scores that.
+        hold_out: A census to keep out of the fit: "last", "middle" or its year. The table `holdout`
+            then compares it with the prediction, and the summary scores that.
         start: An earlier fit, or its folder. Its hyperparameters start this one, unless the
             configuration gives start values; and so do its latents, if the grids are the same.
         on_step: Called after each step of the search.
@@ -63,22 +62,15 @@ def reconstruct(
         InputError: For bad input, before anything is compiled.
     """
     began = time.perf_counter()
-    if hold_out not in (None, "last"):
-        raise InputError(f'hold_out must be "last" or None, not {hold_out!r}.')
+    check_hold_out(hold_out)
     inputs = configuration
     if not isinstance(inputs, Inputs):
         inputs = load_inputs(inputs, data_folder=data_folder)
-    if hold_out:
-        inputs = hold_out_last(inputs)
+    if hold_out is not None:
+        inputs = with_held_out(inputs, hold_out)
     model = build_model(inputs)
 
-    latent, hyper = model.zero_latents(), {}
-    if start is not None:
-        earlier = start if isinstance(start, Reconstruction) else Reconstruction.load(start)
-        hyper = {**earlier._optimum.hyper, **inputs.settings.hyperparameters.start}
-        if earlier.inputs.grid == inputs.grid and earlier.inputs.hump == inputs.hump:
-            latent = type(latent)(*map(_reused, earlier._optimum.latent, latent))
-
+    latent, hyper = ({}, {}) if start is None else _start_from(start, inputs, model)
     fit = fit_model(
         inputs,
         model,
@@ -91,7 +83,7 @@ def reconstruct(
     )
     tables = tabulate(inputs, model, fit)
     tables["history"] = pd.DataFrame(fit.history).rename(columns={"number": "step"})
-    warnings = implausible(tables, inputs.grid.step)
+    warnings = warnings_of(inputs, model, fit, tables)
     summary = summarise(inputs, model, fit, warnings, time.perf_counter() - began)
     optimum, succeeded = optimum_of(fit), fit.status.succeeded
     if succeeded and "held_out" in inputs.observations.census:
@@ -103,5 +95,18 @@ def reconstruct(
     return result
 
 
-def _reused(earlier: AnyArray, zeros: AnyArray) -> AnyArray:
-    return earlier if earlier.shape == zeros.shape and np.isfinite(earlier).all() else zeros
+def _start_from(
+    start: Reconstruction | str | os.PathLike[str], inputs: Inputs, model: Model
+) -> tuple[Latents, dict[str, float]]:
+    earlier = start if isinstance(start, Reconstruction) else Reconstruction.load(start)
+    hyper = {**earlier._optimum.hyper, **inputs.settings.hyperparameters.start}
+    hyper = {name: value for name, value in hyper.items() if np.isfinite(value)}
+    if earlier.inputs.grid != inputs.grid or earlier.inputs.hump != inputs.hump:
+        return {}, hyper
+    shapes = {name: zeros.shape for name, zeros in latents_by_name(model.zero_latents()).items()}
+    latent = {
+        name: values
+        for name, values in earlier._optimum.latent.items()
+        if values.shape == shapes.get(name) and np.isfinite(values).all()
+    }
+    return latent, hyper

@@ -1,5 +1,6 @@
 """Figures and pages, drawn from a fit's labelled tables. Nothing here imports JAX."""
 
+from . import cohort
 from ._figures import (
     plot_adult_mortality,
     plot_census_residuals,
@@ -20,13 +21,12 @@ from ._figures import (
     plot_total_fertility,
     plot_totals,
 )
-from ._images import inline_image
 from ._page import render_page, render_report, write_report
-from ._style import SEX_COLOURS
-from ._time import draw_indicator
+from .drawing import SEX_COLOURS, draw_indicator, inline_image
 
 __all__ = [
     "SEX_COLOURS",
+    "cohort",
     "draw_indicator",
     "inline_image",
     "plot_adult_mortality",

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from . import _diagnostics, _indicators, _mortality, _population, _rates
-from ._time import Years
+from . import charts
+from .drawing import Years
 
 if TYPE_CHECKING:
     from ..reconstruction import Reconstruction
@@ -19,89 +19,89 @@ if TYPE_CHECKING:
 
 def plot_totals(result: Reconstruction) -> Figure:
     """Total population with the censuses' totals, and births and deaths a year."""
-    return _indicators.totals_chart(result).figure(result.summary["level"])
+    return charts.totals_chart(result).figure(result.summary["level"])
 
 
 def plot_censuses(result: Reconstruction, *, years: Years = None) -> Figure:
     """Population by age against the censuses of `years`; by default, up to twelve."""
-    return _population.censuses_chart(result, years).figure(result.summary["level"])
+    return charts.censuses_chart(result, years).figure(result.summary["level"])
 
 
 def plot_pyramids(result: Reconstruction, *, years: Years = None) -> Figure:
     """Population pyramids for `years`; by default, three."""
-    return _population.pyramids_chart(result, years).figure(result.summary["level"])
+    return charts.pyramids_chart(result, years).figure(result.summary["level"])
 
 
 def plot_life_expectancy(result: Reconstruction) -> Figure:
     """Life expectancy at birth over time."""
-    return _indicators.life_expectancy_chart(result).figure(result.summary["level"])
+    return charts.life_expectancy_chart(result).figure(result.summary["level"])
 
 
 def plot_child_mortality(result: Reconstruction) -> Figure:
     """5q0 over time."""
-    return _indicators.child_mortality_chart(result).figure(result.summary["level"])
+    return charts.child_mortality_chart(result).figure(result.summary["level"])
 
 
 def plot_adult_mortality(result: Reconstruction) -> Figure:
     """45q15 and 35q15 over time, with the estimates of surveys and of registration."""
-    return _indicators.adult_mortality_chart(result).figure(result.summary["level"])
+    return charts.adult_mortality_chart(result).figure(result.summary["level"])
 
 
 def plot_mortality_schedules(result: Reconstruction, *, years: Years = None) -> Figure:
     """Death rates by age in `years`; by default, three that span the data."""
-    return _mortality.schedules_chart(result, years).figure(result.summary["level"])
+    return charts.mortality_chart(result, years).figure(result.summary["level"])
 
 
 def plot_mortality_components(result: Reconstruction, *, years: Years = None) -> Figure:
     """The child, hump and old-age terms of the death rates in `years`. Spline model only."""
-    return _mortality.components_chart(result, years).figure(result.summary["level"])
+    return charts.components_chart(result, years).figure(result.summary["level"])
 
 
 def plot_thiele(result: Reconstruction) -> Figure:
     """The seven parameters of Thiele's law over time. Spline model only."""
-    return _mortality.thiele_chart(result).figure(result.summary["level"])
+    return charts.thiele_chart(result).figure(result.summary["level"])
 
 
 def plot_total_fertility(result: Reconstruction) -> Figure:
     """Total fertility over time."""
-    return _indicators.total_fertility_chart(result).figure(result.summary["level"])
+    return charts.total_fertility_chart(result).figure(result.summary["level"])
 
 
 def plot_fertility_schedules(result: Reconstruction, *, years: Years = None) -> Figure:
     """Fertility rates by age in `years`; by default, three that span the data."""
-    return _rates.fertility_chart(result, years).figure(result.summary["level"])
+    return charts.fertility_chart(result, years).figure(result.summary["level"])
 
 
 def plot_migration_by_year(result: Reconstruction) -> Figure:
     """Net migrants a year."""
-    return _indicators.migration_by_year_chart(result).figure(result.summary["level"])
+    return charts.migration_by_year_chart(result).figure(result.summary["level"])
 
 
 def plot_migration_by_age(result: Reconstruction, *, years: Years = None) -> Figure:
     """Yearly rates of net migration by age in `years`; by default, three that span the data."""
-    return _rates.migration_by_age_chart(result, years).figure(result.summary["level"])
+    return charts.migration_by_age_chart(result, years).figure(result.summary["level"])
 
 
 def plot_migration_surface(result: Reconstruction) -> Figure:
     """Yearly rates of net migration by age and year, in colour."""
-    return _rates.migration_surface_chart(result).figure(result.summary["level"])
+    return charts.migration_surface_chart(result).figure(result.summary["level"])
 
 
 def plot_census_residuals(result: Reconstruction) -> Figure:
     """The censuses' standardised residuals by age and by cohort."""
-    return _diagnostics.census_residuals_chart(result).figure(result.summary["level"])
+    return charts.census_residuals_chart(result).figure(result.summary["level"])
 
 
 def plot_death_residuals(result: Reconstruction) -> Figure:
     """The standardised residuals of sibling histories and registered deaths, if there are any."""
-    return _diagnostics.death_residuals_chart(result).figure(result.summary["level"])
+    return charts.death_residuals_chart(result).figure(result.summary["level"])
 
 
 def plot_recall(result: Reconstruction) -> Figure:
     """The recall effects by years before the survey, if there are sibling histories."""
-    return _diagnostics.recall_chart(result).figure(result.summary["level"])
+    return charts.recall_chart(result).figure(result.summary["level"])
 
 
 def plot_optimisation(result: Reconstruction) -> Figure:
     """The objective and its largest gradient at each step of the search."""
-    return _diagnostics.optimisation_chart(result).figure(result.summary["level"])
+    return charts.optimisation_chart(result).figure(result.summary["level"])

@@ -31,6 +31,30 @@ _HYPERPARAMETERS = {
     "dispersion_deaths": "Closeness of registered deaths to Poisson counts",
     "dispersion": "Closeness of sibling deaths to Poisson counts",
     "marginal_prec": "Precision of this Thiele parameter's path",
+    "sd_base": "Error of the base population, smooth over age",
+    "sd_cohort": "Error of the base population, cohort by cohort",
+    "sd_births": "Lasting departures of births from the prior",
+    "sd_shock": "Departures of births in single years",
+    "sd_mortality_level": "Departure of all death rates together",
+    "sd_mortality": "Departures of death rates, by age and over time",
+    "sd_migration_level": "Departure of yearly migration rates in all years together",
+    "sd_migration_sex": "Departures of migration that part the sexes",
+    "sd_migration": "Departures of yearly migration rates, by age and over time",
+    "sd_surprise": "Migration after the last census, against its past changes",
+    "sd_level": "Coverage that is one census's own",
+    "sd_coverage": "Coverage that the censuses share",
+    "sd_exaggeration": "Exaggeration of old ages",
+    "sd_smooth": "Coverage that varies smoothly with age",
+    "sd_heaping": "Heaping on last digits",
+    "sd_rough": "Other lasting errors at particular ages",
+    "sd_noise": "Errors of single counts",
+    "sd_sampling": "Sampling error, against that of a full count",
+    "sd_misfit": "How far this census is unlike the others",
+    "sd_recall": "Recall of siblings' deaths long ago",
+    "sd_survey": "Errors of surveys, beyond sampling",
+    "sd_completeness": "Completeness of death registration",
+    "sd_death_pattern": "Completeness that varies with age",
+    "sd_death_noise": "Errors of single counts of deaths",
 }
 
 
@@ -45,11 +69,14 @@ def data_used(result: Reconstruction) -> Rows:
         years = ", ".join(f"{year:.7g}" for year in np.unique(rows["year"]))
         yield name, years, _ages(rows), f"{len(rows):,}"
     for source, rows in observed.by_source():
-        if source.name != "census":
+        if "year_start" in rows:
             which = f"{rows['year_start'].min():.0f} to {rows['year_end'].max():.0f}"
             if "survey" in rows:
                 which = f"{', '.join(sorted(set(source.occasions(rows))))} (covering {which})"
             yield source.title, which, _ages(rows), f"{len(rows):,}"
+        elif source.name != "census":
+            which = ", ".join(sorted(set(source.occasions(rows))))
+            yield source.title, which, _ages(rows) if "age_end" in rows else "all", f"{len(rows):,}"
 
 
 def data_left_out(result: Reconstruction) -> Rows:
@@ -72,6 +99,8 @@ def hyperparameters(result: Reconstruction) -> Rows:
     for name, about in result.summary["hyperparameters"].items():
         stems = (stem for stem in _HYPERPARAMETERS if name.startswith(f"log_{stem}"))
         meaning = _HYPERPARAMETERS.get(next(stems, ""), "")
+        if name.startswith("log_sd_") and about["estimate"] is not None:
+            meaning += f": {np.exp(about['estimate']):.2g}"
         error = number(about["std_error"], ".2f")
         if about["fixed"]:
             error = "fixed"

@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from ._chart import percent
-from ._indicators import indicator, telling_years
-from ._style import SEX_NAMES
-from ._time import chosen_years, period_name, years_on_prior
+from .charts import indicator, is_cohort, projected, telling_years
+from .drawing import SEX_NAMES, chosen_years, percent, period_name, years_on_prior
 
 if TYPE_CHECKING:
     from ..reconstruction import Reconstruction
@@ -29,6 +27,17 @@ class Cell(NamedTuple):
     estimate: str
     interval: str
     rests_on_prior: bool
+
+    @classmethod
+    def of(cls, row: pd.Series, form: Callable[[float], str]) -> Cell:
+        estimate, lower, upper = (
+            form(row[name]) if math.isfinite(row[name]) else ""
+            for name in ("estimate", "lower", "upper")
+        )
+        if lower.partition(" ")[2] == upper.partition(" ")[2]:
+            lower = lower.partition(" ")[0]
+        interval = f"{lower} to {upper}" if lower and upper else ""
+        return cls(estimate or "unknown", interval, row.get("rests_on_prior", False))
 
 
 def people(count: float) -> str:
@@ -51,7 +60,7 @@ _MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
 
 def subtitle(result: Reconstruction) -> str:
     grid = result.inputs.grid
-    model = "Wheldon" if result.summary["model"] == "wheldon" else "spline"
+    model = result.summary["model"].replace("wheldon", "Wheldon")
     who = "by sex" if len(grid.sexes) > 1 else f"of {SEX_NAMES[grid.sexes[0]]}"
     return (
         f"A reconstruction of the population {who} from {grid.first_year} to {grid.years[-1]}, at "
@@ -76,7 +85,8 @@ def verdict(result: Reconstruction) -> Verdict:
         "none": "No intervals were computed.",
     }
     sentences = [summary["message"].removeprefix(heading).strip()]
-    if summary["method"] == "linearised" and "linearised" not in summary["message"]:
+    has_choice = not is_cohort(result)
+    if has_choice and summary["method"] == "linearised" and "linearised" not in summary["message"]:
         sentences.append("It used the linearised objective, not the exact Laplace one.")
     sentences += [intervals[summary["uncertainty"]], _beyond_the_data(result)]
     return Verdict(kind, heading, list(filter(None, sentences)))
@@ -92,7 +102,7 @@ def headlines(result: Reconstruction) -> Iterator[str]:
         ends = []
         for _, row in rows[rows["year"].isin([years[0], years[-1]])].iterrows():
             cell, when = (
-                _cell(row, form),
+                Cell.of(row, form),
                 period_name(row["year"], 1 if name == "population" else step),
             )
             ends.append(
@@ -104,6 +114,10 @@ def headlines(result: Reconstruction) -> Iterator[str]:
         yield f"The population was {change('population', 'both')}."
     else:
         yield f"The {sexes[0]} population was {change('population', sexes[0])}."
+    if is_cohort(result) and len(ahead := projected(result)) > 1:
+        cell, year = Cell.of(ahead.iloc[-1], people), ahead["year"].iloc[-1]
+        interval = f" ({cell.interval})" if cell.interval else ""
+        yield f"Projected beyond the last census, it is {cell.estimate}{interval} in {year}."
     yield f"The number of children per woman was {change('total_fertility', 'female')}."
     for sex in sexes:
         yield f"{sex.capitalize()} life expectancy, in years, was {change('life_expectancy', sex)}."
@@ -118,19 +132,8 @@ def headline_table(result: Reconstruction) -> tuple[list[int], dict[str, list[Ce
         rows = indicator(result, name, *grid.sexes, "both")
         for sex, part in rows[rows["year"].isin(years)].groupby("sex"):
             heading = label if name == "total_fertility" else f"{label}, {SEX_NAMES[sex]}"
-            table[heading] = [_cell(row, form) for _, row in part.iterrows()]
+            table[heading] = [Cell.of(row, form) for _, row in part.iterrows()]
     return years, table
-
-
-def _cell(row: pd.Series, form: Callable[[float], str]) -> Cell:
-    estimate, lower, upper = (
-        form(row[name]) if math.isfinite(row[name]) else ""
-        for name in ("estimate", "lower", "upper")
-    )
-    if lower.partition(" ")[2] == upper.partition(" ")[2]:
-        lower = lower.partition(" ")[0]
-    interval = f"{lower} to {upper}" if lower and upper else ""
-    return Cell(estimate or "unknown", interval, row["rests_on_prior"])
 
 
 def _beyond_the_data(result: Reconstruction) -> str:
@@ -139,6 +142,11 @@ def _beyond_the_data(result: Reconstruction) -> str:
     if not stretches:
         return ""
     years = " and ".join(f"from {start} to {end}" for start, end in stretches)
+    if is_cohort(result):
+        return (
+            f"The years {years} lie outside the span of the observations, and are shaded grey. "
+            "There the cohorts are carried along mostly by the prior's rates."
+        )
     return (
         f"The years {years} lie outside the span of the observations. Their estimates rest mainly "
         "on the prior, and are shaded grey."

@@ -11,9 +11,8 @@ from .. import reconstruction
 from .._errors import InputError
 from .._templates import templates
 from ..tables import check_destination, publish
-from . import _diagnostics, _indicators, _listings, _mortality, _opening, _population, _rates
-from ._chart import Chart, percent
-from ._images import chart_images
+from . import _listings, _missed, _opening, charts
+from .drawing import Chart, chart_images, percent
 
 if TYPE_CHECKING:
     from ..reconstruction import Reconstruction
@@ -21,29 +20,38 @@ if TYPE_CHECKING:
 _FILE = "report.html"
 _SECTIONS: dict[str, list[Callable[[Reconstruction], Chart]]] = {
     "Population": [
-        _indicators.totals_chart,
-        _population.censuses_chart,
-        _population.pyramids_chart,
+        charts.totals_chart,
+        charts.censuses_chart,
+        charts.pyramids_chart,
+        charts.projection_chart,
+    ],
+    "Censuses": [
+        charts.coverage_chart,
+        charts.exaggeration_chart,
+        charts.miscount_chart,
+        charts.heaping_chart,
     ],
     "Mortality": [
-        _indicators.life_expectancy_chart,
-        _indicators.child_mortality_chart,
-        _indicators.adult_mortality_chart,
-        _mortality.schedules_chart,
-        _mortality.components_chart,
-        _mortality.thiele_chart,
+        charts.life_expectancy_chart,
+        charts.child_mortality_chart,
+        charts.adult_mortality_chart,
+        charts.mortality_chart,
+        charts.components_chart,
+        charts.thiele_chart,
+        charts.deaths_chart,
+        charts.completeness_chart,
     ],
-    "Fertility": [_indicators.total_fertility_chart, _rates.fertility_chart],
+    "Fertility": [charts.births_chart, charts.total_fertility_chart, charts.fertility_chart],
     "Migration": [
-        _indicators.migration_by_year_chart,
-        _rates.migration_by_age_chart,
-        _rates.migration_surface_chart,
+        charts.migration_by_year_chart,
+        charts.migration_by_age_chart,
+        charts.migration_surface_chart,
     ],
     "Diagnostics": [
-        _diagnostics.census_residuals_chart,
-        _diagnostics.death_residuals_chart,
-        _diagnostics.recall_chart,
-        _diagnostics.optimisation_chart,
+        charts.census_residuals_chart,
+        charts.death_residuals_chart,
+        charts.recall_chart,
+        charts.optimisation_chart,
     ],
 }
 _TEMPLATES = templates(__package__)
@@ -54,8 +62,8 @@ def render_report(result: Reconstruction) -> str:
     summary, verdict = result.summary, _opening.verdict(result)
     years, table = _opening.headline_table(result)
     sections = {
-        name: [_drawn(chart, summary["level"]) for make in charts if (chart := make(result)).panels]
-        for name, charts in _SECTIONS.items()
+        name: [_drawn(chart, summary["level"]) for make in makers if (chart := make(result)).panels]
+        for name, makers in _SECTIONS.items()
     }
     return _render(
         "report.html",
@@ -66,6 +74,9 @@ def render_report(result: Reconstruction) -> str:
         level=percent(summary["level"]),
         verdict=verdict,
         headlines=_opening.headlines(result),
+        missed=list(_missed.sentences(result)),
+        missed_basis=_missed.basis(result),
+        missed_table=_missed.table(result),
         years=years,
         headline_table=table,
         used=_listings.data_used(result),
@@ -74,7 +85,7 @@ def render_report(result: Reconstruction) -> str:
         files=_listings.files_read(result),
         hyperparameters=_listings.hyperparameters(result),
         number=_listings.number,
-        sections=sections,
+        sections={name: drawn for name, drawn in sections.items() if drawn},
     )
 
 

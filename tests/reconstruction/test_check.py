@@ -8,7 +8,7 @@ from jaxdemog.reconstruction._check import check
 from jaxdemog.reconstruction.example import example_configuration
 
 BATCH = Path(__file__).parents[2] / "configs" / "countries.toml"
-CONFIGS = sorted(set(BATCH.parent.glob("*.toml")) - {BATCH})
+CONFIGS = sorted(set(BATCH.parent.glob("*.toml")) - {BATCH, BATCH.with_name("cohort.toml")})
 
 
 def check_with(key, column, factor):

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
 
 from jaxdemog import InputError, report
-from jaxdemog.report._observed import census_totals, survey_probabilities
-from jaxdemog.report._population import _with_estimates, census_residuals
+from jaxdemog.report.charts._observed import census_totals, survey_probabilities
+from jaxdemog.report.charts._population import _with_estimates, census_residuals
 
 PLOTS = [name for name in report.__all__ if name.startswith("plot_")]
 

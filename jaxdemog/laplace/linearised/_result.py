@@ -62,11 +62,23 @@ class LinearisedFit(Fit):
     _binding: Binding = dataclasses.field(repr=False)
     _rows_posterior: RowPosterior | None = dataclasses.field(repr=False)
 
-    def predict(self, rows: PyTree = None) -> Derived:
-        """The predictor, without any error part, at new rows or by default at the fit's own."""
-        posterior, binding = self._approximation(), self._binding
-        at = binding.predictor.linearise(posterior.mode, binding.rows if rows is None else rows)
-        return Derived(at.values, np.linalg.norm(at.jacobian @ posterior.latent_root.T, axis=1))
+    def predict(self, rows: PyTree = None, weights: ArrayLike | None = None) -> Derived:
+        """The predictor, without any error part, at new rows or by default at the fit's own.
+
+        Args:
+            rows: As for `LinearisedLaplace.fit`.
+            weights: `[quantities, rows]`, to get these sums of rows in place of each row.
+        """
+        posterior = self._approximation()
+        if rows is None:
+            values, jacobian = self._at_every_row
+            values = values + jacobian @ (posterior.mode - posterior.marginal.at.u)
+        else:
+            _, values, jacobian = self._binding.predictor.linearise(posterior.mode, rows)
+        if weights is not None:
+            weights = _checked_weights(weights, len(values))
+            values, jacobian = weights @ values, weights @ jacobian
+        return Derived(values, np.linalg.norm(jacobian @ posterior.latent_root.T, axis=1))
 
     def predict_observations(self) -> Derived:
         """Each row's observation, errors included, as the other observed rows predict it.
@@ -100,9 +112,7 @@ class LinearisedFit(Fit):
         for name in set(names) - set(known):
             raise InputError(f"There is no part {name!r}.{did_you_mean(name, known)}")
         count = len(posterior.structure.observed)
-        weights = np.eye(count) if weights is None else np.asarray(weights, dtype=np.float64)
-        if weights.shape[1:] != (count,):
-            raise InputError(f"weights needs the shape [quantities, {count}], not {weights.shape}.")
+        weights = np.eye(count) if weights is None else _checked_weights(weights, count)
         mean, variance = posterior.of_parts(map(known.index, names), weights, self._at_every_row[1])
         return Derived(mean, np.sqrt(variance))
 
@@ -232,6 +242,13 @@ def conclude(binding: Binding, outcome: Outcome, asked: Uncertainty) -> Linearis
         _rows_posterior=posterior,
         **errors,
     )
+
+
+def _checked_weights(weights: ArrayLike, count: int) -> np.ndarray:
+    weights = np.asarray(weights, dtype=np.float64)
+    if weights.shape[1:] != (count,):
+        raise InputError(f"weights needs the shape [quantities, {count}], not {weights.shape}.")
+    return weights
 
 
 def _std_errors(binding: Binding, posterior: RowPosterior | None) -> dict[str, Any]:

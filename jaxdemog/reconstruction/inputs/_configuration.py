@@ -20,6 +20,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _PRIORS = {
     "spline": ("base_population", "fertility", *MORTALITY_KEYS, "srb"),
     "wheldon": ("base_population", "fertility", "survival", "srb", "migration"),
+    "cohort": ("base_population", "fertility", *MORTALITY_KEYS, "srb", "migration"),
 }
 _OPTIONAL_PRIORS = ("srb", "migration")
 
@@ -41,7 +42,10 @@ class Configuration:
 
     def table_kind(self, key: str) -> str | Kind:
         """The kind of table that `read_table` is to read for a `[data]` key."""
-        return SOURCES[key].table_kind(self.settings.model.kind) if key in SOURCES else key
+        model = self.settings.model.kind
+        if key in SOURCES:
+            return SOURCES[key].table_kind(model)
+        return "net_migrants" if (key, model) == ("migration", "cohort") else key
 
 
 ConfigurationLike: TypeAlias = PathLike | Mapping[str, Any] | Configuration
@@ -88,7 +92,7 @@ def check_keys(kind: str, keys: Collection[str]) -> None:
         if key not in keys and not is_optional(key) and key not in MORTALITY_KEYS:
             raise InputError(f"The table {key} is needed.")
     given = [key for key in MORTALITY_KEYS if key in keys]
-    if kind == "spline" and len(given) != 1:
+    if kind != "wheldon" and len(given) != 1:
         raise InputError(
             "Prior mortality needs exactly one of under5, mortality and thiele"
             + (f", not {' and '.join(given)}." if given else ".")
@@ -102,7 +106,8 @@ def _keys(kind: str) -> tuple[str, ...]:
 
 
 def _parse(content: Mapping[str, Any], home: Path, data_folder: PathLike | None) -> Configuration:
-    refuse_unknown_keys(content, [*Settings.model_fields, "data"])
+    sections = [key for key in Settings.model_fields if key != "residual_migration"]
+    refuse_unknown_keys(content, [*sections, "data"])
     settings = validated(Settings, {key: content[key] for key in content if key != "data"})
     if not isinstance(content.get("data"), Mapping):
         raise InputError("a [data] section is needed, to say where the tables are.")
@@ -115,6 +120,11 @@ def _parse(content: Mapping[str, Any], home: Path, data_folder: PathLike | None)
             raise InputError(f"country must be a name or an ISO code in quotes, not {country!r}.")
         data = {key: value for key, value in data.items() if not _is_empty_list(value)}
         check_keys(settings.model.kind, data)
+        if isinstance(data.get("migration"), str) and data["migration"] == "residual":
+            if settings.model.kind != "cohort":
+                raise InputError('migration = "residual" needs kind = "cohort" under [model].')
+            del data["migration"]
+            settings = settings.model_copy(update={"residual_migration": True})
         folder = _located(folder, home) if data_folder is None else _located(data_folder, Path())
     if not folder.is_dir():
         raise InputError(f"there is no data folder {folder}. Name yours with --data.")

@@ -10,9 +10,25 @@ import pandas as pd
 from ..._errors import InputError
 from ...demography import SEXES
 from ...tables import Table, TableFile, UnknownCountry, read_table
-from ..priors import SplinePriors, WheldonPriors, spline_priors, wheldon_priors
+from ..priors import (
+    CohortPriors,
+    SplinePriors,
+    WheldonPriors,
+    cohort_priors,
+    spline_priors,
+    wheldon_priors,
+)
 from ..sources import Observations, default_hump, observe
-from ..specification import FERTILE_AGES, Grid, Hump, ModelSettings, Settings, files, make_grid
+from ..specification import (
+    FERTILE_AGES,
+    Grid,
+    Hump,
+    ModelSettings,
+    Settings,
+    all_parts,
+    files,
+    make_grid,
+)
 from ._configuration import (
     Configuration,
     ConfigurationLike,
@@ -33,14 +49,14 @@ class Inputs:
         grid: Ages, periods and sexes.
         priors: The prior means, of the kind that `settings.model.kind` names.
         observations: The rows used, and what was left out.
-        hump: The setting, or its default for these data. The Wheldon model ignores it.
+        hump: The setting, or its default for these data. Only the spline model reads it.
         notes: Sentences on how the grid and the priors were made.
     """
 
     settings: Settings
     tables: Mapping[str, Table]
     grid: Grid
-    priors: SplinePriors | WheldonPriors
+    priors: SplinePriors | WheldonPriors | CohortPriors
     observations: Observations
     hump: Hump
     notes: tuple[str, ...]
@@ -78,19 +94,26 @@ def prepare(settings: Settings, tables: Mapping[str, Table]) -> Inputs:
     model, notes = settings.model, list(settings.notes)
     rows = {key: table.rows for key, table in tables.items() if len(table.rows)}
     check_keys(model.kind, rows)
-    is_spline = model.kind == "spline"
-    grid = make_grid(model, notes) if is_spline else _wheldon_grid(model, rows, notes)
+    grid = _wheldon_grid(model, rows, notes) if model.kind == "wheldon" else make_grid(model, notes)
     observations = observe(rows, model, grid)
-    make_priors = spline_priors if is_spline else wheldon_priors
-    priors = make_priors(rows, grid, model.interpolation, notes)
+    priors: SplinePriors | WheldonPriors | CohortPriors
+    if model.kind == "cohort":
+        priors = cohort_priors(rows, grid, settings, notes)
+        incomplete = "deaths" in observations.rows and not model.deaths_complete
+        # A stored fit keeps the whole table, so that it outlives a change to the defaults.
+        parts = all_parts(model.parts, estimates_completeness=incomplete)
+        model = model.model_copy(update={"parts": parts})
+    else:
+        make_priors = spline_priors if model.kind == "spline" else wheldon_priors
+        priors = make_priors(rows, grid, model.interpolation, notes)
 
     hump, reason = default_hump(observations)
-    if is_spline and model.hump is None:
+    if model.kind == "spline" and model.hump is None:
         notes.append(f'hump is "{hump}", since {reason}.')
     countries = (table.country for table in tables.values() if table.country)
     name = settings.name or next(countries, "Reconstruction")
     return Inputs(
-        settings=settings.model_copy(update={"name": name}),
+        settings=settings.model_copy(update={"name": name, "model": model}),
         tables=dict(tables),
         grid=grid,
         priors=priors,

@@ -1,6 +1,24 @@
 """From tables of published estimates to each model's prior means, as arrays on its grid."""
 
+from ._cohort import CohortPriors, cohort_priors
+from ._migration import migration_schedule
 from ._mortality import MORTALITY_KEYS
 from ._staged import SplinePriors, WheldonPriors, spline_priors, wheldon_priors
+from ._survival import cohort_hazards, cohort_migration, cohort_survival
 
-__all__ = ["MORTALITY_KEYS", "SplinePriors", "WheldonPriors", "spline_priors", "wheldon_priors"]
+PRIORS = {"spline": SplinePriors, "wheldon": WheldonPriors, "cohort": CohortPriors}
+
+__all__ = [
+    "MORTALITY_KEYS",
+    "PRIORS",
+    "CohortPriors",
+    "SplinePriors",
+    "WheldonPriors",
+    "cohort_hazards",
+    "cohort_migration",
+    "cohort_priors",
+    "cohort_survival",
+    "migration_schedule",
+    "spline_priors",
+    "wheldon_priors",
+]

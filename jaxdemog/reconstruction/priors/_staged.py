@@ -32,13 +32,13 @@ class SplinePriors:
     srb: np.ndarray
     log_thiele: np.ndarray
 
-    def mortality(self, grid: Grid) -> np.ndarray:
+    def death_rates(self, grid: Grid) -> np.ndarray:
         """`[T, 2, single ages]`."""
         return thiele_mortality(self.log_thiele, np.arange(grid.oldest_age + 1))
 
     def rates(self, grid: Grid) -> tuple[np.ndarray, ...]:
         """Survival, fertility, migration and sex ratio at birth, as `project` takes them."""
-        survival = survival_ratios(self.mortality(grid), open_age=grid.open_age, step=grid.step)
+        survival = survival_ratios(self.death_rates(grid), open_age=grid.open_age, step=grid.step)
         migration = np.zeros_like(survival[..., 1:])
         return survival, grid.at_all_ages(self.fertility), migration, self.srb
 

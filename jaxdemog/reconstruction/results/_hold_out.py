@@ -1,9 +1,10 @@
 """Predicting a census that the fit has not seen. docs/batch.md gives the method."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,26 +12,66 @@ import pandas as pd
 from ..._errors import InputError
 from ...demography import project
 from ..inputs import Grid, Inputs
-from ..sources import census_label, observe
+from ..sources import CENSUS, census_label, observe
 
-# Rows dated less than this many years before the latest belong to the same census.
-_ONE_CENSUS_YEARS = 0.9
+HoldOut = Literal["last", "middle"] | float | str
+"""A census: by its place, or by its year as a number or in digits."""
+
+# The cohort model fits every age, but is scored where the spline model is.
+_SCORED_AGES = 5, 75
 _PREDICTIONS = ("predicted", "from_base", "from_previous")
 
 
-def hold_out_last(inputs: Inputs) -> Inputs:
-    """The same inputs, with the latest census predicted but kept out of the likelihood."""
+def check_hold_out(which: HoldOut | None) -> None:
+    is_year = re.fullmatch(r"[0-9]{4}(\.[0-9]+)?", str(which))
+    if which not in (None, "last", "middle") and not is_year:
+        raise InputError(f'hold_out must be "last", "middle" or a year, not {which!r}.')
+
+
+def with_held_out(inputs: Inputs, which: HoldOut) -> Inputs:
+    """The same inputs, with one census predicted but kept out of the likelihood."""
     census = inputs.observations.census
-    held_out = _in_latest(census, inputs.grid)
-    label = census_label(census["year"][held_out].max())
-    if held_out.all():
+    numbers = CENSUS.numbers(census, inputs.grid)
+    years = census["year"].groupby(numbers).max().to_numpy()
+    chosen = _chosen(years, which, inputs.settings.name)
+    label = census_label(years[chosen])
+    if len(years) == 1:
         raise InputError(
             f"The census of {label} cannot be held out: it is the only one that "
             f"{inputs.settings.name} can use, and the fit needs another."
         )
-    observations = inputs.observations.with_rows(census=census.assign(held_out=held_out))
+    census = census.assign(held_out=numbers == chosen)
+    if not _scored(census, inputs).any():
+        raise InputError(
+            f"The census of {label} cannot be held out: it has no count within ages "
+            f"{_SCORED_AGES[0]} to {_SCORED_AGES[1]} to score."
+        )
     note = f"The census of {label} is held out: the fit predicts it, and does not use it."
+    observations = inputs.observations.with_rows(census=census)
     return dataclasses.replace(inputs, observations=observations, notes=(*inputs.notes, note))
+
+
+def _chosen(years: np.ndarray, which: HoldOut, name: str) -> int:
+    if which == "last":
+        return len(years) - 1
+    if which == "middle":
+        return len(years) // 2 if len(years) > 2 else 0
+    apart = np.where(np.floor(years) == float(which) // 1, np.abs(years - float(which)), np.inf)
+    if np.isinf(apart.min()):
+        raise InputError(
+            f"{name} has no census of {which} to hold out. Those that it uses are of "
+            f"{', '.join(map(census_label, years))}."
+        )
+    return int(apart.argmin())
+
+
+def _scored(census: pd.DataFrame, inputs: Inputs) -> np.ndarray:
+    """A count of zero has no relative error."""
+    scored = census["held_out"] & (census["count"] > 0)
+    if inputs.settings.model.kind == "cohort":
+        first, last = _SCORED_AGES
+        scored &= (census["age_start"] >= first) & (census["age_end"] <= last + 1)
+    return scored.to_numpy()
 
 
 def predictions(
@@ -38,18 +79,23 @@ def predictions(
 ) -> pd.DataFrame:
     """The held-out rows, with the fit's prediction, its predictive limits and both baselines."""
     census, grid = inputs.observations.census, inputs.grid
-    held_out = census["held_out"].to_numpy()
-    rows, fitted = census[held_out], residuals[residuals["source"] == "census"][held_out]
+    scored = _scored(census, inputs)
+    rows, fitted = census[scored], residuals[residuals["source"] == "census"][scored]
     predicted, upper = fitted["fitted"].to_numpy(), fitted["upper"].to_numpy()
-    quantile = NormalDist().inv_cdf((1 + inputs.settings.fit.level) / 2)
-    margin = np.hypot(np.log(upper / predicted), quantile * _noise(rows["sex"], hyper))
+    margin = np.log(upper / predicted)
+    if inputs.settings.model.kind != "cohort":  # Its limits already hold the census's errors.
+        quantile = NormalDist().inv_cdf((1 + inputs.settings.fit.level) / 2)
+        margin = np.hypot(margin, quantile * _noise(rows["sex"], hyper))
 
     rates = inputs.priors.rates(grid)
     prior = project(inputs.priors.base_population, *rates, step=grid.step).population
-    previous = _previous_census(inputs, before=rows["position"].min())
-    start = min(round(previous["position"].max()), int(rows["position"].min()))
-    restart = prior[start] * _ratios(previous, prior, grid)
-    later = project(restart, *(rate[start:] for rate in rates), step=grid.step).population
+    previous = _previous_census(inputs, before=census["position"][census["held_out"]].min())
+    from_previous = np.full(len(rows), np.nan)
+    if len(previous):
+        start = min(round(previous["position"].max()), int(rows["position"].min()))
+        restart = prior[start] * _ratios(previous, prior, grid)
+        later = project(restart, *(rate[start:] for rate in rates), step=grid.step).population
+        from_previous = _counts(rows, np.concatenate([prior[:start], later]), grid)
 
     table = rows[["year", "sex", "age_start", "age_end"]].assign(
         observed=rows["count"],
@@ -57,7 +103,7 @@ def predictions(
         lower=predicted * np.exp(-margin),
         upper=predicted * np.exp(margin),
         from_base=_counts(rows, prior, grid),
-        from_previous=_counts(rows, np.concatenate([prior[:start], later]), grid),
+        from_previous=from_previous,
     )
     errors = {f"error_{name}": table[name] / table["observed"] - 1 for name in _PREDICTIONS}
     return table.assign(**errors).reset_index(drop=True)
@@ -77,10 +123,6 @@ def scores(table: pd.DataFrame) -> dict[str, Any]:
     return {"rows": len(table), **numbers}
 
 
-def _in_latest(census: pd.DataFrame, grid: Grid) -> pd.Series:
-    return (census["position"].max() - census["position"]) * grid.step < _ONE_CENSUS_YEARS
-
-
 def _noise(sexes: pd.Series, hyper: Mapping[str, float]) -> np.ndarray:
     """The standard deviation of a log count about the truth."""
     if "log_tau2_logpop" in hyper:
@@ -95,7 +137,10 @@ def _previous_census(inputs: Inputs, before: float) -> pd.DataFrame:
     model = inputs.settings.model.model_copy(update={"census_ages": (0, "open")})
     rows = observe({"census": inputs.tables["census"].rows}, model, inputs.grid).census
     earlier = rows[rows["position"] < before]
-    return earlier[_in_latest(earlier, inputs.grid)]
+    if earlier.empty:
+        return earlier
+    numbers = CENSUS.numbers(earlier, inputs.grid)
+    return earlier[numbers == numbers.max()]
 
 
 def _counts(rows: pd.DataFrame, population: np.ndarray, grid: Grid) -> np.ndarray:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from ...demography import THIELE_PARAMETERS
 from ..inputs import Grid, Inputs
-from ..models import AbstractModel
+from ..models import AbstractModel, Model
 from ..sources.staged import POOLED_TIPS, TIPS
 
-Scale = Literal["linear", "log", "logit"]
+Scale = Literal["linear", "log", "logit", "share"]
 
 _COMPONENTS = ("child", "hump", "old_age")
 _BY_SEX: dict[str, Scale] = {
@@ -44,7 +44,7 @@ class Part(NamedTuple):
     entries: np.ndarray | slice = np.s_[:]
 
 
-def parts(inputs: Inputs, model: AbstractModel, keys: Collection[str]) -> Iterator[Part]:
+def parts(inputs: Inputs, model: Model, keys: Collection[str]) -> Iterator[Part]:
     """The parts of every table, for estimates with these keys."""
     grid = inputs.grid
     dates, periods = _times(inputs)
@@ -59,13 +59,18 @@ def parts(inputs: Inputs, model: AbstractModel, keys: Collection[str]) -> Iterat
     yield Part("migration", "migration", cross(periods, sexes, ages), "linear")
     yield Part("migrants", "migrants", cross(periods, sexes, ages), "linear")
     yield Part("deaths", "deaths", cross(periods, sexes, cohorts), "log")
-    if "thiele" in keys:
+    if isinstance(model, AbstractModel) and "thiele" in keys:
         yield from _spline_mortality(inputs, model, periods, sexes)
     else:
         yield Part("mortality", "mortality", cross(periods, sexes, ages), "log")
+    if "survival" in keys:
         yield Part("survival", "survival", cross(periods, sexes, cohorts), "logit")
     yield from _indicators(grid, keys, dates, periods)
-    yield Part("residuals", "fitted", _observations(inputs), "log", model.observed_slots(inputs))
+    if isinstance(model, AbstractModel):
+        slots = model.observed_slots(inputs)
+        yield Part("residuals", "fitted", _observations(inputs), "log", slots)
+    elif model.readings.recalled.any():
+        yield Part("recall", "recall", _tips([POOLED_TIPS]), "log")
 
 
 def _spline_mortality(
@@ -80,8 +85,11 @@ def _spline_mortality(
     yield Part("thiele", "thiele", parameters, "log")
     single = [(tips, tips + 1) for tips in range(TIPS)] * inputs.observations.single_tips
     if windows := [*single, POOLED_TIPS][: len(model.zero_latents().shared)]:
-        tips = pd.DataFrame(windows, columns=["tips_start", "tips_end"])
-        yield Part("recall", "recall", tips, "log")
+        yield Part("recall", "recall", _tips(windows), "log")
+
+
+def _tips(windows: list[tuple[int, int]]) -> pd.DataFrame:
+    return pd.DataFrame(windows, columns=["tips_start", "tips_end"])
 
 
 def _indicators(
@@ -106,6 +114,11 @@ def _observations(inputs: Inputs) -> pd.DataFrame:
         source.residual_labels(rows).assign(source=source.name)
         for source, rows in inputs.observations.by_source()
     )
+    return observation_labels(rows)
+
+
+def observation_labels(rows: pd.DataFrame) -> pd.DataFrame:
+    """The first columns of `residuals.csv`, whichever of them the sources have."""
     marks = {"held_out": rows["held_out"].eq(True).to_numpy()} if "held_out" in rows else {}
     rows = rows.reset_index(drop=True).reindex(columns=_OBSERVATION).assign(**marks)
     return rows.assign(survey=rows["survey"].astype(object).fillna("").astype(str))

@@ -5,7 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ...laplace import Fit, LinearisedFit
+from ..inputs import Inputs
+from ..models import CohortModel, Model
 from ..specification import span
+from .cohort import unreconciled
 
 # Survival over a year is (1 - m/2) / (1 + m/2): a tenth too low at m = 1, and negative beyond 2.
 _HIGHEST_DEATH_RATE = 1.0
@@ -13,10 +17,27 @@ _HIGHEST_MIGRATION_AT_AN_AGE = 0.15
 _HIGHEST_MIGRATION = 0.05
 _TOTAL_FERTILITY = (0.5, 10.0)
 _LIFE_EXPECTANCY = (20.0, 95.0)
+_AS_IN_THE_PRIOR = (0.5, 2.0)
 
 
-def implausible(tables: Mapping[str, pd.DataFrame], step: int) -> list[str]:
-    """A sentence for each kind of unbelievable result, which names its worst case."""
+def warnings_of(
+    inputs: Inputs, model: Model, fit: Fit, tables: Mapping[str, pd.DataFrame]
+) -> list[str]:
+    if not isinstance(model, CohortModel):
+        return implausible(tables, inputs.grid.step)
+    assert isinstance(fit, LinearisedFit)
+    set_aside = unreconciled(inputs, model, fit) if fit.status.succeeded else ()
+    return [*set_aside, *implausible(tables, inputs.grid.step, is_cohort=True)]
+
+
+def implausible(
+    tables: Mapping[str, pd.DataFrame], step: int, *, is_cohort: bool = False
+) -> list[str]:
+    """A sentence for each kind of unbelievable result, which names its worst case.
+
+    The cohort model's survival holds at any death rate. Its priors are published estimates of
+    every rate, so an extreme that they nearly have too is history, and not a fault of the fit.
+    """
     population, mortality, migration = (
         tables[name] for name in ("population", "mortality", "migration")
     )
@@ -25,32 +46,28 @@ def implausible(tables: Mapping[str, pd.DataFrame], step: int) -> list[str]:
         for name in ("total_fertility", "life_expectancy", "net_migrants", "population")
     )
     totals = migrants.merge(total, on=["year", "sex"], suffixes=("", "_total"))
+    yearly = step * totals["estimate_total"]
+    at_an_age = (-_HIGHEST_MIGRATION_AT_AN_AGE, _HIGHEST_MIGRATION_AT_AN_AGE)
+    highest_rate = np.inf if is_cohort else _HIGHEST_DEATH_RATE
     checks = [
-        ("A population is negative", population, population["estimate"], (0, np.inf)),
-        (
-            "A death rate is too high for the survival formula",
-            mortality,
-            mortality["estimate"],
-            (0, _HIGHEST_DEATH_RATE),
-        ),
-        (
-            "The yearly rate of net migration at one age is extreme",
-            migration,
-            migration["estimate"] / step,
-            (-_HIGHEST_MIGRATION_AT_AN_AGE, _HIGHEST_MIGRATION_AT_AN_AGE),
-        ),
+        ("A population is negative", population, 1, (0, np.inf)),
+        ("A death rate is too high for the survival formula", mortality, 1, (0, highest_rate)),
+        ("The yearly rate of net migration at one age is extreme", migration, step, at_an_age),
         (
             "The yearly rate of net migration is extreme",
             totals,
-            totals["estimate"] / totals["estimate_total"] / step,
+            yearly,
             (-_HIGHEST_MIGRATION, _HIGHEST_MIGRATION),
         ),
-        ("Total fertility is extreme", fertility, fertility["estimate"], _TOTAL_FERTILITY),
-        ("Life expectancy is extreme", expectancy, expectancy["estimate"], _LIFE_EXPECTANCY),
+        ("Total fertility is extreme", fertility, 1, _TOTAL_FERTILITY),
+        ("Life expectancy is extreme", expectancy, 1, _LIFE_EXPECTANCY),
     ]
     sentences = []
-    for problem, rows, values, (lowest, highest) in checks:
+    for problem, rows, divisor, (lowest, highest) in checks:
+        values = rows["estimate"] / divisor
         excess = np.maximum(lowest - values, values - highest)
+        if is_cohort:
+            excess = excess.mask((rows["prior"] / rows["estimate"]).between(*_AS_IN_THE_PRIOR), 0)
         if (excess > 0).any():
             worst = excess.idxmax()
             sentences.append(f"{problem}: {values[worst]:.3g} {_where(rows.loc[worst])}.")

@@ -95,6 +95,8 @@ class Reconstruction:
         The first call factors the Hessian again, which after `load` needs a compilation.
         """
         known = [name for name in self.tables if name not in ("history", "holdout")]
+        if self.inputs.settings.model.kind == "cohort":
+            known.remove("residuals")
         if table not in known:
             raise InputError(f"There are no draws of {table!r}.{did_you_mean(table, known)}")
         if draws < 1:

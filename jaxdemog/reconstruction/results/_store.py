@@ -16,11 +16,10 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
-from ...laplace import StagedLatent
 from ...tables import Table, publish, read_csv_written, write_csv
 from ..inputs import Grid, Inputs, Settings
 from ..models import Optimum
-from ..priors import SplinePriors, WheldonPriors
+from ..priors import PRIORS
 from ..sources import Observations
 from ._summary import FORMAT_VERSION
 
@@ -59,7 +58,7 @@ def write_fit(
     frames |= {f"stored/used/{key}.csv": rows for key, rows in inputs.observations.rows.items()}
     frames[_LEFT_OUT] = inputs.observations.left_out
     arrays = {f"prior_{name}": array for name, array in vars(inputs.priors).items()}
-    arrays |= {f"latent_{name}": array for name, array in optimum.latent._asdict().items()}
+    arrays |= {f"latent_{name}": array for name, array in optimum.latent.items()}
     with publish(folder) as staging:
         for name, frame in frames.items():
             (staging / name).parent.mkdir(parents=True, exist_ok=True)
@@ -124,7 +123,7 @@ def _read_contents(
     with np.load(checked(_ARRAYS), allow_pickle=False) as stored:
         arrays = dict(stored)
     settings = Settings.model_validate(index["settings"])
-    priors = SplinePriors if settings.model.kind == "spline" else WheldonPriors
+    priors = PRIORS[settings.model.kind]
     is_first_format = summary["format_version"] == 1
     stems = _USED_IN_FORMAT_1 if is_first_format else {name: name for name in index["used"]}
     used = {name: frame(f"stored/used/{stem}.csv") for name, stem in stems.items()}
@@ -141,7 +140,7 @@ def _read_contents(
         notes=tuple(summary["notes"]),
     )
     optimum = Optimum(
-        StagedLatent(*(arrays[f"latent_{name}"] for name in StagedLatent._fields)),
+        {key.removeprefix("latent_"): arrays[key] for key in arrays if key.startswith("latent_")},
         {name: float(about["estimate"]) for name, about in summary["hyperparameters"].items()},
         arrays["hyper_covariance"],
     )

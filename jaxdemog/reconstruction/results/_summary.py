@@ -8,7 +8,7 @@ import numpy as np
 
 from ...laplace import Fit, Status
 from ..inputs import Inputs
-from ..models import AbstractModel, hyperparameters
+from ..models import AbstractModel, Model, hyperparameters, latents_by_name
 
 FORMAT_VERSION = 2
 
@@ -21,7 +21,7 @@ _INNER = "`jaxdemog check` shows whether the censuses and the priors are far apa
 
 
 def summarise(
-    inputs: Inputs, model: AbstractModel, fit: Fit, warnings: list[str], seconds: float
+    inputs: Inputs, model: Model, fit: Fit, warnings: list[str], seconds: float
 ) -> dict[str, Any]:
     """Plain JSON values, with None for a number that is not known."""
     return {
@@ -36,7 +36,7 @@ def summarise(
         "objective": _number(fit.objective),
         "max_gradient": _number(fit.max_gradient),
         "seconds": seconds,
-        "latents": sum(np.size(part) for part in fit.latent),
+        "latents": sum(np.size(part) for part in latents_by_name(fit.latent).values()),
         "evaluations": fit.history[-1].evaluations,
         "uncertainty": fit.uncertainty,
         "level": inputs.settings.fit.level,
@@ -50,22 +50,23 @@ def summarise(
                 "std_error": _number(fit.hyper_std_error[name]),
                 "fixed": fixed,
             }
-            for name, _, _, fixed in hyperparameters(inputs)
+            for name, _, _, fixed in hyperparameters(inputs, model)
         },
     }
 
 
-def _message(inputs: Inputs, model: AbstractModel, fit: Fit) -> str:
+def _message(inputs: Inputs, model: Model, fit: Fit) -> str:
     sentences = [fit.status.advice]
     if not fit.status.succeeded:
         useless = fit.method == "linearised" and fit.status is Status.STALLED
         sentences.append(_INNER if useless else _TRY.get(fit.status, _INNER))
-    if fit.method == "linearised" and inputs.settings.fit.method == "auto":
-        sentences.append(
-            "The exact Laplace objective broke down, so the fit is the linearised one."
-        )
-    if along := dict.fromkeys(map(model.name_latent, fit.collapsed_latents)):
-        sentences.append(f"The data say too little about {' and '.join(along)}.")
+    if isinstance(model, AbstractModel):
+        if fit.method == "linearised" and inputs.settings.fit.method == "auto":
+            sentences.append(
+                "The exact Laplace objective broke down, so the fit is the linearised one."
+            )
+        if along := dict.fromkeys(map(model.name_latent, fit.collapsed_latents)):
+            sentences.append(f"The data say too little about {' and '.join(along)}.")
     if fit.flat_hyperparameters:
         sentences.append(
             f"The objective is flat along {', '.join(fit.flat_hyperparameters)}, so the intervals "

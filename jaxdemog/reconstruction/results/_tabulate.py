@@ -11,20 +11,23 @@ import pandas as pd
 
 from ..._arrays import PyTree
 from ..._program import Program
-from ...laplace import Fit
+from ...laplace import Fit, LinearisedFit
 from ..inputs import Inputs
-from ..models import AbstractModel, Estimates
+from ..models import CohortModel, Estimates, Estimator, Model
+from . import cohort
 from ._labels import Part, Scale, parts
 
+_LOG_STEP = 1e-6
 
-def tabulate(inputs: Inputs, model: AbstractModel, fit: Fit) -> dict[str, pd.DataFrame]:
+
+def tabulate(inputs: Inputs, model: Model, fit: Fit) -> dict[str, pd.DataFrame]:
     """Every table. Limits come from the delta method, and are NaN if the fit has no errors."""
     estimates = _estimates(model, fit.latent, fit.hyper)
     priors = _estimates(model, jax.device_put(model.zero_latents()), fit.hyper)
     if fit.uncertainty == "none":
         errors = {key: np.full_like(value, np.nan) for key, value in estimates.items()}
     else:
-        errors = jax.device_get(fit.derive(model.estimates).std_error)
+        errors = jax.device_get(fit.derive(_estimator(model).estimates).std_error)
     quantile = NormalDist().inv_cdf((1 + inputs.settings.fit.level) / 2)
 
     pieces = defaultdict(list)
@@ -32,32 +35,67 @@ def tabulate(inputs: Inputs, model: AbstractModel, fit: Fit) -> dict[str, pd.Dat
         estimate, error, prior = (_entries(part, each) for each in (estimates, errors, priors))
         lower, upper = limits(estimate, quantile * error, part.scale)
         values = {"estimate": estimate, "lower": lower, "upper": upper, "prior": prior}
-        pieces[part.table].append(_with_values(part.labels, values))
+        table = _with_values(part.labels, values)
         if part.table == "residuals":
             residuals = _entries(part._replace(key="residuals"), estimates)
-    tables = {name: pd.concat(frames, ignore_index=True) for name, frames in pieces.items()}
-    tables["residuals"] = (
-        tables["residuals"].rename(columns={"estimate": "fitted"}).assign(residual=residuals)
+            table = table.rename(columns={"estimate": "fitted"}).assign(residual=residuals)
+        pieces[part.table].append(table)
+    if isinstance(model, CohortModel):
+        assert isinstance(fit, LinearisedFit)
+        true = model.true_values(estimates)
+        pieces["residuals"].append(
+            cohort.residuals(model, fit, model.true_values(priors), quantile)
+        )
+        for each in cohort.comparisons(inputs, model):
+            estimate = each.formula(true[each.rows])
+            lower, upper = limits(estimate, quantile * _error(each, true, model, fit), each.scale)
+            pieces[each.table].append(
+                each.labels.assign(estimate=estimate, lower=lower, upper=upper)
+            )
+    return {name: pd.concat(frames, ignore_index=True) for name, frames in pieces.items()}
+
+
+def _error(
+    comparison: cohort.Comparison, true: np.ndarray, model: CohortModel, fit: LinearisedFit
+) -> np.ndarray:
+    """The delta method, through the logs of the rows' true values."""
+    rows, formula = comparison.rows, comparison.formula
+    if fit.uncertainty == "none":
+        return np.full(len(comparison.labels), np.nan)
+    moves = np.exp(_LOG_STEP * np.eye(len(rows)))
+    slopes = np.zeros((len(comparison.labels), len(true)))
+    slopes[:, rows] = (formula(true[rows] * moves) - formula(true[rows] / moves)).T / (
+        2 * _LOG_STEP
     )
-    return tables
+    return np.asarray(fit.predict(weights=slopes).std_error)
 
 
 def tabulate_draws(
-    inputs: Inputs, model: AbstractModel, fit: Fit, table: str, draws: int, seed: int
+    inputs: Inputs, model: Model, fit: Fit, table: str, draws: int, seed: int
 ) -> pd.DataFrame:
     """One table's labels, repeated for each joint draw, with the columns `draw` and `value`."""
-    wanted = [
-        part
-        for part in parts(inputs, model, _estimates(model, fit.latent, fit.hyper))
-        if part.table == table
-    ]
-    keys = tuple(part.key for part in wanted)
-    drawn = jax.device_get(_drawn_estimates(model, fit.sample(draws, seed=seed), keys))
-    values = np.hstack([drawn[part.key].reshape(draws, -1)[:, part.entries] for part in wanted])
-    labels = pd.concat([part.labels for part in wanted], ignore_index=True)
+
+    def drawn(*keys: str) -> dict[str, np.ndarray]:
+        sample = fit.sample(draws, seed=seed)
+        return jax.device_get(_drawn_estimates(_estimator(model), sample, keys))
+
+    every = parts(inputs, model, _estimates(model, fit.latent, fit.hyper))
+    if wanted := [part for part in every if part.table == table]:
+        arrays, frames = drawn(*(part.key for part in wanted)), [part.labels for part in wanted]
+        values = [arrays[part.key].reshape(draws, -1)[:, part.entries] for part in wanted]
+    else:
+        assert isinstance(model, CohortModel)
+        arrays = drawn("population", "mortality", "recall")
+        true = np.array(
+            [model.true_values({key: arrays[key][i] for key in arrays}) for i in range(draws)]
+        )
+        compared = [each for each in cohort.comparisons(inputs, model) if each.table == table]
+        frames = [each.labels for each in compared]
+        values = [each.formula(true[:, each.rows]) for each in compared]
+    labels = pd.concat(frames, ignore_index=True)
     repeated = labels.iloc[np.tile(np.arange(len(labels)), draws)].reset_index(drop=True)
     numbers = np.repeat(np.arange(draws), len(labels))
-    return _with_values(repeated, {"draw": numbers, "value": values.ravel()})
+    return _with_values(repeated, {"draw": numbers, "value": np.hstack(values).ravel()})
 
 
 def limits(estimate: np.ndarray, margin: np.ndarray, scale: Scale) -> tuple[np.ndarray, np.ndarray]:
@@ -72,6 +110,8 @@ def limits(estimate: np.ndarray, margin: np.ndarray, scale: Scale) -> tuple[np.n
         elif scale == "logit":
             odds_against = (1 / estimate - 1) * np.exp(-signed / (estimate * (1 - estimate)))
             bent, in_range = 1 / (1 + odds_against), (estimate > 0) & (estimate < 1)
+        elif scale == "share":
+            bent, in_range = np.clip(estimate + signed, 0, 1), np.ones(len(estimate), dtype=bool)
         else:
             bent, in_range = signed, np.zeros(len(estimate), dtype=bool)
     lower, upper = np.where(in_range, bent, estimate + signed)
@@ -88,13 +128,18 @@ def _with_values(labels: pd.DataFrame, values: Mapping[str, np.ndarray]) -> pd.D
     return table[sorted(table, key=lambda column: column == "rests_on_prior")]
 
 
-def _estimates(model: AbstractModel, latent: PyTree, hyper: PyTree) -> dict[str, np.ndarray]:
-    return jax.device_get(Program(AbstractModel.estimates, model)(latent, hyper))
+def _estimator(model: Model) -> Estimator:
+    return model.population if isinstance(model, CohortModel) else model
+
+
+def _estimates(model: Model, latent: PyTree, hyper: PyTree) -> dict[str, np.ndarray]:
+    estimator = _estimator(model)
+    return jax.device_get(Program(type(estimator).estimates, estimator)(latent, hyper))
 
 
 @eqx.filter_jit
 def _drawn_estimates(
-    model: AbstractModel, draws: tuple[PyTree, PyTree], keys: tuple[str, ...]
+    model: Estimator, draws: tuple[PyTree, PyTree], keys: tuple[str, ...]
 ) -> Estimates:
     def chosen(draw: tuple[PyTree, PyTree]) -> Estimates:
         estimates = model.estimates(*draw)

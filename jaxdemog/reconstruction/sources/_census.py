@@ -9,25 +9,33 @@ from ..._errors import InputError
 from ..specification import Grid, age_ends, files, in_age_order
 from ._left_out import outside_years
 from ._source import Selection, Source
+from .cohort import CohortContext, Terms, census_terms
 
 _SAME_CENSUS_YEARS = 0.25
+# Rows dated less than this many years apart are of one census, and not merely near each other.
+_ONE_CENSUS_YEARS = 0.9
+# The cohort model sums the oldest ages, whose counts are mostly error.
+_SUMMED_FROM = 85
+_NOBODY_OLDER = 100
 
 
 class Census(Source):
-    """Rows have a count above zero, a `sex` that may be "both", and their time as `position`.
+    """Rows have a `sex` that may be "both", and their time as `position`.
 
-    `Grid.cells` gives the groups that a row covers. Every model needs a census.
+    `Grid.cells` gives the groups that a row covers. Only the cohort model takes a count of zero.
+    Every model needs a census.
     """
 
     name = "census"
     title = "Census"
-    models = ("spline", "wheldon")
+    models = ("spline", "wheldon", "cohort")
     columns = ("year", "sex", "age_start", "age_end", "count", "position")
     observed = "count"
 
     def select(self, table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
         model, grid, left_out, _ = selection
         drop = functools.partial(left_out.drop, self.name)
+        is_cohort = model.kind == "cohort"
         rows = _with_dates(table, model.census_dates)
         position = grid.position(rows["year"], rows["dated"])
         rows = rows.assign(position=position, what=self.occasions(rows), rows=1)
@@ -35,14 +43,21 @@ class Census(Source):
         if len(grid.sexes) == 1:
             rows = drop(rows, rows["sex"] != grid.sexes[0], "the model is of females alone")
         if len(rows):
-            rows = _summed(rows, grid)
+            rows = _summed(rows, grid, _SUMMED_FROM if is_cohort else grid.open_age)
+            if is_cohort:
+                reaches_all = rows["age_end"] >= max(_NOBODY_OLDER, grid.open_age + 1)
+                rows = rows.assign(age_end=rows["age_end"].mask(reaches_all))
             first, last = model.census_ages
             beyond = age_ends(rows) > (np.inf if last == "open" else last + 1)
             outside = (rows["age_start"] < first) | beyond
             rows = drop(rows, outside, f"outside census_ages, {first} to {last}")
             partial = (rows["age_start"] > grid.open_age) | (rows["age_end"] > grid.open_age)
             rows = drop(rows, partial, f"only a part of the open group, {grid.open_age}+")
-            rows = drop(rows, rows["count"] == 0, "a count of zero has no logarithm")
+            if is_cohort:
+                totals = rows.groupby(["position", "sex"])["count"].transform("sum")
+                rows = drop(rows, totals == 0, "every count is zero")
+            else:
+                rows = drop(rows, rows["count"] == 0, "a count of zero has no logarithm")
             rows = drop(rows, _repeated(rows), "the same census is also given under a better date")
             rows = drop(rows, _also_by_sex(rows), "the same census is also given by sex")
         if not len(rows):
@@ -56,6 +71,19 @@ class Census(Source):
 
     def times(self, rows: pd.DataFrame) -> np.ndarray:
         return (rows[~rows["held_out"]] if "held_out" in rows else rows)["position"].to_numpy()
+
+    def cohort_terms(self, rows: pd.DataFrame, context: CohortContext) -> Terms:
+        return census_terms(rows, self.numbers(rows, context.grid), context)
+
+    @staticmethod
+    def numbers(rows: pd.DataFrame, grid: Grid) -> np.ndarray:
+        """The census that each row belongs to, counting from 0 in order of time."""
+        dates, which = np.unique(rows["position"], return_inverse=True)
+        numbers, first = np.zeros(len(dates), dtype=int), dates[0]
+        for index, date in enumerate(dates):
+            if (date - first) * grid.step >= _ONE_CENSUS_YEARS:
+                numbers[index:], first = numbers[index] + 1, date
+        return numbers[which]
 
 
 CENSUS = Census()
@@ -76,8 +104,8 @@ def _with_dates(rows: pd.DataFrame, dates: dict[int, float]) -> pd.DataFrame:
     return rows.assign(year=given.fillna(rows["year"]), dated=rows["dated"] | given.notna())
 
 
-def _summed(rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:
-    """Sum adjacent rows within one age group, and those that reach into the open group."""
+def _summed(rows: pd.DataFrame, grid: Grid, oldest: int) -> pd.DataFrame:
+    """Sum adjacent rows within one age group, and those that reach `oldest` or the open group."""
     schedules = rows.groupby(["year", "dated", "sex"])
     rows = pd.concat(
         [
@@ -86,7 +114,7 @@ def _summed(rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:
         ]
     )
     starts, ends = rows["age_start"].to_numpy(), age_ends(rows)
-    in_open_group = ends > grid.open_age
+    in_open_group = ends > min(oldest, grid.open_age)
     group = np.where(in_open_group, grid.groups - 1, starts // grid.step)
     inside = in_open_group | (ends <= (group + 1) * grid.step)
     keys = rows[["year", "dated", "sex"]].to_numpy()

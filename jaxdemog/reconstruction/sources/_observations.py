@@ -12,10 +12,11 @@ from ._registered_deaths import RegisteredDeaths
 from ._sibling_probabilities import SiblingProbabilities
 from ._siblings import Siblings
 from ._source import Selection, Source
+from ._undercount import Undercount
 
 SOURCES: dict[str, Source] = {
     source.name: source
-    for source in (CENSUS, Siblings(), SiblingProbabilities(), RegisteredDeaths())
+    for source in (CENSUS, Siblings(), SiblingProbabilities(), RegisteredDeaths(), Undercount())
 }
 """Every source. One may leave out rows because of those before it."""
 

@@ -9,6 +9,7 @@ from ..specification import Hyperparameter, HyperPrior
 from ._source import Selection
 from ._surveys import RECALLED_CELL, SurveySource, survey_dates, survey_names
 from ._windows import WINDOW, within_the_model
+from .cohort import CohortContext, Terms, probability_terms
 from .staged import Probabilities, SplineContext
 
 _SAME_SURVEY_YEARS = 1
@@ -19,7 +20,7 @@ class SiblingProbabilities(SurveySource):
 
     name = "sibling_probabilities"
     title = "Survey probabilities"
-    models = ("spline",)
+    models = ("spline", "cohort")
     columns = (*RECALLED_CELL, "q", "q_lower", "q_upper", *WINDOW)
     observed = "q"
     hump = "level"
@@ -45,6 +46,9 @@ class SiblingProbabilities(SurveySource):
 
     def spline_terms(self, rows: pd.DataFrame, context: SplineContext) -> Probabilities:
         return Probabilities(rows, context, "log_tau2_probabilities")
+
+    def cohort_terms(self, rows: pd.DataFrame, context: CohortContext) -> Terms:
+        return probability_terms(rows, self.residual_labels(rows), context)
 
 
 def _also_counted(probabilities: pd.DataFrame, counts: pd.DataFrame) -> np.ndarray:

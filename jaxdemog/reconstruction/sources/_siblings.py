@@ -9,6 +9,7 @@ from ..specification import VAGUE, Hyperparameter, each_sex
 from ._source import Selection
 from ._surveys import RECALLED_CELL, SurveySource, survey_names
 from ._windows import WINDOW, far_from_prior, within_the_model
+from .cohort import CohortContext, Terms, sibling_terms
 from .staged import Deaths, SplineContext
 
 
@@ -17,7 +18,7 @@ class Siblings(SurveySource):
 
     name = "siblings"
     title = "Sibling deaths"
-    models = ("spline",)
+    models = ("spline", "cohort")
     columns = (*RECALLED_CELL, "deaths", "person_years", *WINDOW)
     observed = "deaths"
     hump = "walk"
@@ -44,3 +45,6 @@ class Siblings(SurveySource):
 
     def spline_terms(self, rows: pd.DataFrame, context: SplineContext) -> Deaths:
         return Deaths(rows, context, "log_dispersion")
+
+    def cohort_terms(self, rows: pd.DataFrame, context: CohortContext) -> Terms:
+        return sibling_terms(rows, self.occasions(rows), context)

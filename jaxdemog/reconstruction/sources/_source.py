@@ -10,6 +10,7 @@ import pandas as pd
 from ...tables import Kind
 from ..specification import Grid, Hump, Hyperparameter, ModelSettings
 from ._left_out import LeftOut
+from .cohort import CohortContext, Terms
 from .staged import AbstractDeathTerms, SplineContext
 
 
@@ -76,3 +77,7 @@ class Source(abc.ABC):
     def spline_terms(self, rows: pd.DataFrame, context: SplineContext) -> AbstractDeathTerms | None:
         """Its observations of the spline model's death rates, if it has any."""
         return None
+
+    def cohort_terms(self, rows: pd.DataFrame, context: CohortContext) -> Terms:
+        """Its rows in the cohort model, if `models` has that."""
+        raise NotImplementedError(f"The source {self.name} has no terms in the cohort model.")

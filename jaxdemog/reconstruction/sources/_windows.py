@@ -20,12 +20,18 @@ _FAR_DEATHS = 10
 
 
 def within_the_model(
-    name: str, rows: pd.DataFrame, selection: Selection, *, needs_every_age: bool = False
+    name: str,
+    rows: pd.DataFrame,
+    selection: Selection,
+    *,
+    needs_every_age: bool = False,
+    pooled_sexes: pd.Series | bool = False,
 ) -> pd.DataFrame:
     """Rows that have a column `what`, placed in time, without those that the model cannot see.
 
     `age_end` becomes at most the model's oldest age plus 1. A rate can be compared over the ages
-    that the model has, but a probability `needs_every_age`.
+    that the model has, but a probability `needs_every_age`. Rows for both sexes together are
+    kept only where `pooled_sexes` says so.
     """
     grid, drop = selection.grid, functools.partial(selection.left_out.drop, name)
     windowed = rows.get("windowed", True)
@@ -34,7 +40,9 @@ def within_the_model(
         period_end=grid.position(rows["year_end"], windowed),
         rows=1,
     )
-    rows = drop(rows, rows["sex"] == "both", "deaths are used only by sex")
+    rows = drop(
+        rows, (rows["sex"] == "both") & np.logical_not(pooled_sexes), "deaths are used only by sex"
+    )
     if "tips_end" in rows:
         rows = drop(rows, ~(rows["tips_end"] <= TIPS), f"tips above {TIPS - 1} are not used")
     outside = (rows["period_start"] < 0) | (rows["period_end"] > grid.periods)
@@ -46,6 +54,9 @@ def within_the_model(
 
 def far_from_prior(name: str, rows: pd.DataFrame, prior_mortality: np.ndarray) -> Iterator[str]:
     """A warning if deaths and person-years are far from the prior's rates."""
+    rows = rows[(rows["person_years"] > 0) & (rows["sex"] != "both")]
+    if rows.empty:
+        return
     period = ((rows["period_start"] + rows["period_end"]) // 2).astype(int)
     age = ((rows["age_start"] + rows["age_end"]) // 2).astype(int)
     expected = prior_mortality[period, rows["sex"].map(SEXES.index), age] @ rows["person_years"]

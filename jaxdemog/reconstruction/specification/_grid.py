@@ -31,7 +31,7 @@ class Grid:
         open_age: Where the last age group starts.
         periods: T.
         sexes: `("female", "male")`, or `("female",)` in a Wheldon model of one sex.
-        age_bases: The size of the spline basis over age groups; 0 in the Wheldon model.
+        age_bases: The size of the spline basis over age groups; 0 but in the spline model.
         time_bases: Likewise over periods.
         fertility_bases: Likewise over fertile groups.
     """
@@ -127,7 +127,7 @@ def make_grid(model: ModelSettings, notes: list[str], *, sexes: tuple[str, ...] 
         notes.append(f"The last period runs to {last}, past {model.last_year}, to fill its step.")
     bases = _bases(model, open_age, periods, notes) if model.kind == "spline" else {}
     grid = Grid(model.first_year, model.reference, step, open_age, periods, sexes, **bases)
-    if (latents := _latents(grid)) > MAX_LATENTS:
+    if model.kind != "cohort" and (latents := _latents(grid)) > MAX_LATENTS:
         raise InputError(
             f"The model would have about {latents:,} latents, and the limit is {MAX_LATENTS:,}. "
             f"Use {'fewer bases' if bases else 'fewer years'} or a longer step."

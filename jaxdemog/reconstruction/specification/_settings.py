@@ -3,34 +3,33 @@
 import calendar
 import datetime
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from ..._errors import InputError, did_you_mean
+from ._parts import Part, check_parts
+from ._section import Section
 
 Hump: TypeAlias = Literal["walk", "level", "prior"]
 _Year: TypeAlias = Annotated[int, Field(ge=1500, le=2300)]
 _Bases: TypeAlias = Annotated[int, Field(ge=4)]
 _Positive: TypeAlias = Annotated[float, Field(gt=0)]
-_Model = TypeVar("_Model", bound=BaseModel)
 
-_WHELDON_DEFAULTS = {"step": 5, "census_ages": (0, "open"), "interpolation": "constant"}
-_SPLINE_ONLY = ("age_bases", "time_bases", "fertility_bases", "hump")
-
-
-class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, values: Any) -> Any:
-        if isinstance(values, Mapping):
-            refuse_unknown_keys(values, list(cls.model_fields))
-        return values
+MODEL_NAMES = {"spline": "spline", "wheldon": "Wheldon", "cohort": "cohort"}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "wheldon": {"step": 5, "census_ages": (0, "open"), "interpolation": "constant"},
+    "cohort": {"open_age": 100, "census_ages": (0, "open")},
+}
+_ONLY_FOR = {
+    **dict.fromkeys(["age_bases", "time_bases", "fertility_bases", "hump"], ("spline",)),
+    **dict.fromkeys(["parts", "usual_undercount", "deaths_complete"], ("cohort",)),
+    "step": ("spline", "wheldon"),
+}
+# Registered deaths are used to age 74, and must not reach the open group.
+_LEAST_COHORT_OPEN_AGE = 80
 
 
-class ModelSettings(_Section):
+class ModelSettings(Section, heading="model"):
     """The `[model]` section; docs/configuration.md explains each key.
 
     Attributes:
@@ -38,9 +37,12 @@ class ModelSettings(_Section):
         census_ages: The first and last age used, both included.
         hump: None lets the data decide.
         census_dates: A whole census year -> its date as a decimal year.
+        parts: Changes to the cohort model's table of parts. `prepare` makes it the whole table.
+        usual_undercount: The share of the people that a census is expected to miss.
+        deaths_complete: Whether every death is registered.
     """
 
-    kind: Literal["spline", "wheldon"] = "spline"
+    kind: Literal["spline", "wheldon", "cohort"] = "spline"
     first_year: _Year = 1960
     last_year: _Year = 2020
     open_age: Annotated[int, Field(ge=50, le=110)] | None = None
@@ -52,14 +54,23 @@ class ModelSettings(_Section):
     census_ages: tuple[int, int | Literal["open"]] = (5, 75)
     hump: Hump | None = None
     interpolation: Literal["linear", "constant"] = "linear"
-    census_dates: dict[int, float] = {}
+    census_dates: dict[int, float] = Field(default_factory=dict)
+    parts: dict[str, Part] = Field(default_factory=dict)
+    usual_undercount: Annotated[float, Field(ge=-0.5, le=0.5)] = 0.02
+    deaths_complete: bool = False
 
     @model_validator(mode="before")
     @classmethod
-    def _apply_wheldon_defaults(cls, values: Any) -> Any:
-        if isinstance(values, Mapping) and values.get("kind") == "wheldon":
-            return _WHELDON_DEFAULTS | dict(values)
+    def _apply_defaults_of_the_kind(cls, values: Any) -> Any:
+        if isinstance(values, Mapping):
+            return _DEFAULTS.get(str(values.get("kind")), {}) | dict(values)
         return values
+
+    @field_validator("parts")
+    @classmethod
+    def _check_parts(cls, parts: dict[str, Part]) -> dict[str, Part]:
+        check_parts(parts)
+        return parts
 
     @field_validator("step", mode="before")
     @classmethod
@@ -90,13 +101,24 @@ class ModelSettings(_Section):
         for year, date in self.census_dates.items():
             if not year - 1 <= date <= year + 2:
                 raise ValueError(f"census_dates puts the census of {year} in {int(date)}.")
-        for name in _SPLINE_ONLY if self.kind == "wheldon" else ():
-            if getattr(self, name) != ModelSettings.model_fields[name].default:
-                raise ValueError(f"{name} has no meaning in the Wheldon model; remove it.")
+        # Bases are refused even at their default, but not in a stored fit, which has every setting.
+        is_new_cohort = self.kind == "cohort" and not self.model_fields_set >= set(_ONLY_FOR)
+        named = self.model_fields_set - {"step"} if is_new_cohort else set()
+        for name, kinds in _ONLY_FOR.items():
+            default = ModelSettings.model_fields[name].get_default(call_default_factory=True)
+            is_set = getattr(self, name) != default or name in named
+            if is_set and self.kind not in kinds:
+                model = MODEL_NAMES[self.kind]
+                raise ValueError(f"{name} has no meaning in the {model} model; remove it.")
+        if self.kind == "cohort" and (self.open_age or 0) < _LEAST_COHORT_OPEN_AGE:
+            raise ValueError(
+                f"open_age is at least {_LEAST_COHORT_OPEN_AGE} in the cohort model, which takes "
+                "censuses with any open group."
+            )
         return self
 
 
-class FitSettings(_Section):
+class FitSettings(Section, heading="fit"):
     """The `[fit]` section. `level` is the coverage of the intervals."""
 
     method: Literal["auto", "laplace", "linearised"] = "auto"
@@ -104,7 +126,7 @@ class FitSettings(_Section):
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
 
 
-class HyperPrior(_Section):
+class HyperPrior(Section):
     """Exponential with this `mean` on the natural scale, or normal on the log scale."""
 
     mean: _Positive | None = None
@@ -119,20 +141,21 @@ class HyperPrior(_Section):
         return self
 
 
-class HyperparameterSettings(_Section):
+class HyperparameterSettings(Section):
     """The `[hyperparameters]` section, by name. The model checks the names."""
 
-    start: dict[str, float] = {}
-    fixed: dict[str, float] = {}
-    prior: dict[str, HyperPrior] = {}
+    start: dict[str, float] = Field(default_factory=dict)
+    fixed: dict[str, float] = Field(default_factory=dict)
+    prior: dict[str, HyperPrior] = Field(default_factory=dict)
 
 
-class Settings(_Section):
+class Settings(Section):
     """A reconstruction's settings. An empty `name` becomes the country's in `prepare`.
 
     Attributes:
         notes: Sentences on the data, to show before those on how the priors were made.
         citations: Who published the data.
+        residual_migration: Whether `[data]` has migration = "residual".
     """
 
     name: str = ""
@@ -141,38 +164,16 @@ class Settings(_Section):
     model: ModelSettings = Field(default_factory=ModelSettings)
     fit: FitSettings = Field(default_factory=FitSettings)
     hyperparameters: HyperparameterSettings = Field(default_factory=HyperparameterSettings)
+    residual_migration: bool = False
 
-
-def refuse_unknown_keys(values: Mapping[str, Any], known: list[str]) -> None:
-    """Raise at the first key that is not known, and suggest what was meant."""
-    homes = {"model": ModelSettings.model_fields, "fit": FitSettings.model_fields}
-    for key in values:
-        if key in ("countries", "overrides") and key not in known:
-            raise InputError(f"{key!r} belongs at the top of a configuration for jaxdemog batch.")
-        if key not in known:
-            moves = [f" It belongs under [{name}]." for name, keys in homes.items() if key in keys]
-            advice = "".join(moves) or did_you_mean(str(key), known)
-            raise InputError(
-                f"unknown key {key!r}.{advice or ' The keys are ' + ', '.join(known) + '.'}"
+    @model_validator(mode="after")
+    def _check_method(self) -> Self:
+        if self.model.kind == "cohort" and self.fit.method == "laplace":
+            raise ValueError(
+                'fit.method = "laplace" has no meaning in the cohort model, whose fit is always '
+                "linearised; remove it."
             )
-
-
-def validated(model: type[_Model], values: Any) -> _Model:
-    """`values` as `model`, or an `InputError` about the first thing that is wrong."""
-    try:
-        return model.model_validate(values)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        if problem["type"] == "value_error":
-            cause = str(problem["ctx"]["error"])
-        elif problem["type"] == "missing":
-            cause = "this key is needed."
-        elif problem["type"] == "model_type":
-            cause = f"this should be a table of keys and values, not {problem['input']!r}."
-        else:
-            cause = f"{problem['msg'].replace('Input', 'this', 1)}, not {problem['input']!r}."
-        where = ".".join(map(str, problem["loc"]))
-        raise InputError(f"{where}: {cause}" if where else cause) from None
+        return self
 
 
 def _decimal_year(date: Any) -> Any:

@@ -4,7 +4,7 @@ import pytest
 
 import jaxdemog as jd
 from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.results._hold_out import _counts, hold_out_last, predictions
+from jaxdemog.reconstruction.results._hold_out import _counts, predictions, with_held_out
 from tests.countries import small_country, wheldon_country
 
 
@@ -74,7 +74,7 @@ def test_the_second_baseline_follows_the_cohorts_of_the_previous_census():
         cells = cells.assign(age_end=cells.age_start + 5, count=np.where(marked, factor, 1) * 1e5)
         configuration = small_country(census_dates={})
         configuration["data"]["census"] = cells
-        inputs = hold_out_last(load_inputs(configuration))
+        inputs = with_held_out(load_inputs(configuration), "last")
         residuals = inputs.observations.census.assign(source="census", fitted=1.0, upper=2.0)
         return predictions(inputs, residuals, {"log_tau2_logpop": 0.0})
 

@@ -1,6 +1,6 @@
 """The spline and Wheldon models, which describe themselves to the engine as a `Recursion`."""
 
-from ._base import JOINT, AbstractModel, Estimates
+from ._base import JOINT, AbstractModel
 from ._hyperparameters import staged_hyperparameters
 from ._spline import SplineModel
 from ._wheldon import WheldonModel
@@ -8,7 +8,6 @@ from ._wheldon import WheldonModel
 __all__ = [
     "JOINT",
     "AbstractModel",
-    "Estimates",
     "SplineModel",
     "WheldonModel",
     "staged_hyperparameters",

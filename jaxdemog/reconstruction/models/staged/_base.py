@@ -15,10 +15,8 @@ from ....demography import project, project_step, total_fertility
 from ....laplace import Recursion, Sparsity, StagedLatent, StagedModel
 from ...inputs import Grid, Inputs
 from ...sources.staged import Censuses, Hyper, census_slots
+from .._estimates import Estimates, with_both
 from ._hyperparameters import HyperPriors, staged_hyperparameters
-
-Estimates = dict[str, Array]
-"""What a fit reports, by name. Arrays have time first, then sex, then age."""
 
 
 class Rates(NamedTuple):
@@ -102,10 +100,10 @@ class AbstractModel(eqx.Module):
             "deaths": projection.deaths,
             "migrants": projection.net_migrants,
             "total_fertility": total_fertility(rates.fertility, step=self.grid.step),
-            "total_population": _with_both(projection.population.sum(axis=-1)),
-            "total_births": _with_both(projection.births),
-            "total_deaths": _with_both(projection.deaths.sum(axis=-1)),
-            "total_net_migrants": _with_both(projection.net_migrants.sum(axis=-1)),
+            "total_population": with_both(projection.population.sum(axis=-1)),
+            "total_births": with_both(projection.births),
+            "total_deaths": with_both(projection.deaths.sum(axis=-1)),
+            "total_net_migrants": with_both(projection.net_migrants.sum(axis=-1)),
             "fitted": fitted,
             "residuals": residuals,
             **self.mortality_estimates(latent, inputs, rates),
@@ -135,10 +133,3 @@ def _compare(reading: tuple[Any, Array]) -> tuple[Array, Array]:
     row, values = reading
     prediction = row.predict(values)
     return jnp.exp(prediction), row.residual(prediction)
-
-
-def _with_both(by_sex: Array) -> Array:
-    """`[time, sexes]`, with a last column for the two together if there are two."""
-    if by_sex.shape[1] == 1:
-        return by_sex
-    return jnp.column_stack([by_sex, by_sex.sum(axis=1)])

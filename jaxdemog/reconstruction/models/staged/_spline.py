@@ -35,7 +35,8 @@ from ...sources.staged import (
     by_sex,
     is_pooled,
 )
-from ._base import AbstractModel, Estimates, Rates
+from .._estimates import Estimates
+from ._base import AbstractModel, Rates
 from ._hyperparameters import WALKING
 from ._priors import RandomWalks, RecallPrior
 

@@ -15,7 +15,8 @@ from ....splines import Independent
 from ...inputs import Inputs
 from ...priors import WheldonPriors
 from ...sources.staged import Hyper
-from ._base import AbstractModel, Estimates, Rates
+from .._estimates import Estimates
+from ._base import AbstractModel, Rates
 
 
 class _PriorRates(NamedTuple):

@@ -8,20 +8,31 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ._chart import Chart, Panel
-from ._marks import draw_data, draw_level, scaled
+from ..drawing import (
+    GREY,
+    SEX_MARKERS,
+    SEX_NAMES,
+    Chart,
+    Panel,
+    chosen_years,
+    draw_by_sex,
+    draw_data,
+    draw_indicator,
+    draw_level,
+    middle_ages,
+    on_axis,
+    scaled,
+)
 from ._observed import (
     DISTANT_TIPS,
     census_totals,
     registered_probabilities,
     survey_probabilities,
 )
-from ._style import GREY, SEX_MARKERS, SEX_NAMES
-from ._time import chosen_years, draw_indicator, on_axis
 
 if TYPE_CHECKING:
-    from ..reconstruction import Reconstruction
-    from ..reconstruction.inputs import Grid
+    from ...reconstruction import Reconstruction
+    from ...reconstruction.inputs import Grid
 
 _AGES = {"5q0": range(5), "45q15": range(15, 60), "35q15": range(15, 50)}
 _MARGIN = 0.15
@@ -31,6 +42,17 @@ def indicator(result: Reconstruction, name: str, *sexes: str) -> pd.DataFrame:
     """One indicator's rows for some sexes, or by default for each sex of the model."""
     rows = result.tables["indicators"]
     return rows[(rows["indicator"] == name) & rows["sex"].isin(sexes or result.inputs.grid.sexes)]
+
+
+def is_cohort(result: Reconstruction) -> bool:
+    return result.inputs.settings.model.kind == "cohort"
+
+
+def projected(result: Reconstruction) -> pd.DataFrame:
+    """The total population, from the last year before the last census that the fit used."""
+    census = result.inputs.observations.census
+    last = census["position"][~census["held_out"]] if "held_out" in census else census["position"]
+    return indicator(result, "population", "both").iloc[int(last.max()) :]
 
 
 def telling_years(result: Reconstruction) -> list[int]:
@@ -61,6 +83,12 @@ def totals_chart(result: Reconstruction) -> Chart:
     panels = [
         Panel(f"Population, {who}", partial(population, sexes)) for who, sexes in _views(grid)
     ]
+    if is_cohort(result):
+        caption = (
+            "The marks are the totals of the censuses that cover every age. The estimate is of the "
+            "true population, so it lies above a census that missed people."
+        )
+        return Chart("Total population", caption, panels)
     who, everyone = _views(grid)[0]
     panels += [
         Panel(f"Births, {who}", partial(_draw_yearly, result, "births", everyone)),
@@ -71,6 +99,46 @@ def totals_chart(result: Reconstruction) -> Chart:
         "one that missed people at ages the fit does not use, such as young children."
     )
     return Chart("Population, births and deaths", caption, panels)
+
+
+def projection_chart(result: Reconstruction) -> Chart:
+    totals, population = projected(result), result.tables["population"]
+    panels = []
+
+    def total(axes: Axes) -> None:
+        draw_indicator(axes, totals)
+        axes.set_ylabel("People")
+
+    def by_age(rows: pd.DataFrame, axes: Axes) -> None:
+        draw_by_sex(axes, middle_ages(rows), rows)
+        axes.set(xlabel="Age", ylabel="People per year of age", xlim=(0, None), ylim=(0, None))
+
+    if is_cohort(result) and len(totals) > 2:
+        year = totals["year"].iloc[-1]
+        last = partial(by_age, population[population["year"] == year])
+        panels = [Panel("Population, both sexes", total), Panel(f"By age in {year}", last)]
+    caption = (
+        "The estimated cohorts, carried forward by the prior's rates and the departures from them "
+        "that persist. After the prior's last period its rates stay as they were. The interval "
+        "allows for changes in migration like those of the past, but not for a war or an epidemic."
+    )
+    return Chart("Beyond the last census", caption, panels)
+
+
+def births_chart(result: Reconstruction) -> Chart:
+    draw = partial(_draw_yearly, result, "births", ("both",))
+    caption = (
+        "Each year's births are read from the size of that cohort in every later census. A year "
+        f"here starts at the model's date, {result.inputs.grid.reference:g} of the way through the "
+        "calendar year. Censuses in five-year groups cannot tell one year from the next."
+    )
+    return Chart("Births by year", caption, [Panel("Births", draw)] * is_cohort(result))
+
+
+def deaths_chart(result: Reconstruction) -> Chart:
+    draw = partial(_draw_yearly, result, "deaths", result.inputs.grid.sexes)
+    caption = "All deaths, whether registered or not."
+    return Chart("Deaths by year", caption, [Panel("Deaths", draw)] * is_cohort(result))
 
 
 def life_expectancy_chart(result: Reconstruction) -> Chart:
@@ -106,6 +174,8 @@ def adult_mortality_chart(result: Reconstruction) -> Chart:
             "its years and any published limits. It is not corrected for recall, so reports of the "
             "distant past may lie below the line."
         )
+    if "completeness" in result.tables:
+        caption += " Registered deaths are drawn as they are, without allowing for those missed."
     return Chart("Adult mortality", caption, panels, shared="y")
 
 
@@ -132,7 +202,11 @@ def migration_by_year_chart(result: Reconstruction) -> Chart:
     ]
     caption = (
         "Above zero, more people arrive than leave. Migration is not observed: it is what the "
-        "censuses need beyond births and deaths, so it also takes up changes in their coverage."
+        "censuses need beyond births and deaths, "
+    ) + (
+        "where their own errors are a less likely cause."
+        if is_cohort(result)
+        else "so it also takes up changes in their coverage."
     )
     return Chart("Net migration by year", caption, panels)
 

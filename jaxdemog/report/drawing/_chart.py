@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._errors import InputError
+from ..._errors import InputError
 from ._style import style_axes
 
 PANEL_SIZE = (4.3, 3.0)

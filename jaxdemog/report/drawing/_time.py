@@ -13,12 +13,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
+from ..._errors import InputError
 from ._marks import draw_by_sex, key_patch
 from ._style import SHADE
 
 if TYPE_CHECKING:
-    from ..reconstruction.inputs import Grid
+    from ...reconstruction.inputs import Grid
 
 Years = Sequence[int] | None
 

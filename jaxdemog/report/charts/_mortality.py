@@ -10,15 +10,27 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ._chart import Chart, Panel
+from ..drawing import (
+    INK,
+    SEX_NAMES,
+    Chart,
+    Panel,
+    Years,
+    chosen_years,
+    draw_by_sex,
+    draw_data,
+    draw_estimate,
+    draw_indicator,
+    drawable,
+    middle_ages,
+    period_title,
+    use_log_scale,
+)
 from ._indicators import telling_years
-from ._marks import draw_by_sex, draw_data, draw_estimate, drawable, middle_ages
 from ._observed import death_rates
-from ._style import INK, SEX_NAMES, use_log_scale
-from ._time import Years, chosen_years, draw_indicator, period_title
 
 if TYPE_CHECKING:
-    from ..reconstruction import Reconstruction
+    from ...reconstruction import Reconstruction
 
 _RATE = "Deaths per person-year"
 _COMPONENTS = {
@@ -39,7 +51,7 @@ _WIDEST_LINEAR_RANGE = 30
 _LOWEST_RATE = 1e-6
 
 
-def schedules_chart(result: Reconstruction, years: Years = None) -> Chart:
+def mortality_chart(result: Reconstruction, years: Years = None) -> Chart:
     grid, observed = result.inputs.grid, result.inputs.observations
 
     def draw(rows: pd.DataFrame, axes: Axes) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
-    from ..reconstruction.inputs import Inputs
+    from ...reconstruction.inputs import Inputs
 
 DISTANT_TIPS = 7
 """From so many years before a survey, reports of siblings' deaths are drawn apart."""

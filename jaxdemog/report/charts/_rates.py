@@ -9,13 +9,28 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ._chart import Chart, Panel
-from ._marks import draw_by_sex, draw_estimate, draw_level, drawable, middle_ages, scaled
-from ._style import INK, SEX_NAMES, colours_in_order, short_number
-from ._time import Years, chosen_years, period_name, period_title, years_on_prior
+from ..drawing import (
+    INK,
+    SEX_NAMES,
+    Chart,
+    Panel,
+    Years,
+    chosen_years,
+    colours_in_order,
+    draw_by_sex,
+    draw_estimate,
+    draw_level,
+    drawable,
+    middle_ages,
+    period_name,
+    period_title,
+    scaled,
+    short_number,
+    years_on_prior,
+)
 
 if TYPE_CHECKING:
-    from ..reconstruction import Reconstruction
+    from ...reconstruction import Reconstruction
 
 _MIGRATION = "Net migrants, % a year"
 

@@ -9,14 +9,27 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ._chart import Chart, Panel
-from ._marks import draw_estimate, draw_level, drawable, middle_ages
+from ..drawing import (
+    GREY,
+    INK,
+    SEX_COLOURS,
+    SEX_MARKERS,
+    SEX_NAMES,
+    Chart,
+    Panel,
+    colours_in_order,
+    draw_estimate,
+    draw_level,
+    drawable,
+    middle_ages,
+    spread,
+    use_log_scale,
+)
+from ._indicators import is_cohort
 from ._population import census_residuals
-from ._style import GREY, INK, SEX_COLOURS, SEX_MARKERS, SEX_NAMES, colours_in_order, use_log_scale
-from ._time import spread
 
 if TYPE_CHECKING:
-    from ..reconstruction import Reconstruction
+    from ...reconstruction import Reconstruction
 
 _MOST_IN_KEY = 12
 _MANY_POINTS = 200
@@ -51,12 +64,18 @@ def census_residuals_chart(result: Reconstruction) -> Chart:
         f"{_READ_RESIDUALS} A pattern that the censuses share by age points to misreported ages; "
         "one that they share by cohort points to a real feature that the model has smoothed away."
     )
+    if is_cohort(result):
+        caption = (
+            "Each count against what all the other counts lead the model to expect, the censuses' "
+            "usual faults included, in standard deviations. About 19 in 20 should lie between the "
+            "dotted lines; one far outside may be a misprint."
+        )
     return Chart("Census residuals", caption, panels, shared="y")
 
 
 def death_residuals_chart(result: Reconstruction) -> Chart:
     rows, title = result.tables["residuals"], result.inputs.observations.title
-    rows = rows[rows["source"] != "census"]
+    rows = rows[rows["year_start"].notna()]
     rows = rows.assign(age=middle_ages(rows), year=(rows["year_start"] + rows["year_end"]) / 2)
 
     def draw(part: pd.DataFrame, column: str, axes: Axes) -> None:

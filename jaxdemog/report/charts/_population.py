@@ -10,15 +10,30 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._errors import InputError
-from ._chart import Chart, Panel
-from ._marks import draw_by_sex, draw_data, draw_prior, drawable, key_patch, middle_ages, scaled
+from ..._errors import InputError
+from ..drawing import (
+    INK,
+    SEX_COLOURS,
+    SEX_NAMES,
+    Chart,
+    Panel,
+    Years,
+    chosen_years,
+    draw_by_sex,
+    draw_data,
+    draw_prior,
+    drawable,
+    key_patch,
+    middle_ages,
+    period_title,
+    scaled,
+    short_number,
+    spread,
+)
 from ._observed import censuses_as_read
-from ._style import INK, SEX_COLOURS, SEX_NAMES, short_number
-from ._time import Years, chosen_years, period_title, spread
 
 if TYPE_CHECKING:
-    from ..reconstruction import Reconstruction
+    from ...reconstruction import Reconstruction
 
 _MOST_CENSUSES = 12
 _PER_AGE = "People per year of age"
@@ -34,6 +49,9 @@ def census_residuals(result: Reconstruction) -> pd.DataFrame:
 
 def censuses_chart(result: Reconstruction, years: Years = None) -> Chart:
     used, read = census_residuals(result), censuses_as_read(result.inputs)
+    if "censuses" in result.tables:  # There the line is the truth, not what a census should count.
+        true = result.tables["censuses"][["estimate", "lower", "upper"]].to_numpy()
+        used[["fitted", "lower", "upper"]] = true
     caption = (
         "Counts are divided by the width of their age group, and the open group is not drawn. The "
         "line is the estimate at the census's date and in its groups. Spikes at round ages are age "

@@ -1,0 +1,90 @@
+"""The cohort model's fast paths against plain ones."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxdemog as jd
+from jaxdemog.laplace.execution import _lockstep
+from jaxdemog.laplace.linearised._predictor import BoundPredictor, Predictor
+from jaxdemog.laplace.problem import Layout
+from jaxdemog.reconstruction.models import build_model
+from jaxdemog.reconstruction.models.cohort._population import log_reading
+
+
+@pytest.fixture(scope="module")
+def model(small_cohort_fit):
+    return build_model(small_cohort_fit.inputs)
+
+
+def predict(latent, model):
+    return jax.vmap(log_reading, (None, 0, None))(latent, model.readings, model.population)
+
+
+def test_the_jacobian_is_that_of_forward_differentiation(model, small_cohort_fit):
+    layout = Layout.of(model.zero_latents())
+    u = np.asarray(layout.flatten(small_cohort_fit._optimum.latent))
+    found = Predictor(log_reading, model.population, layout).linearise(u, model.readings)
+    expected = jax.jit(jax.jacfwd(lambda u: predict(layout.unflatten(u), model)))(u)
+    np.testing.assert_allclose(found.jacobian, expected, atol=1e-10)
+
+
+def test_the_mode_is_that_of_the_dense_laplace_fit(model, small_cohort_fit):
+    _, hyper, _ = small_cohort_fit._optimum
+    sds = {name.removeprefix("log_sd_"): np.exp(value) for name, value in hyper.items()}
+    covariance = np.diag(np.concatenate([terms.variance for terms in model.terms.values()]))
+    for source, terms in model.terms.items():
+        own = np.arange(len(covariance))[model.places[source]]
+        for name, (_, matrix, rows) in terms.errors.items():
+            rows = own if rows is None else own[rows]
+            matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
+            covariance[np.ix_(rows, rows)] += sds[name] ** 2 * matrix
+
+    def joint(standard, _, precision):
+        errors = model.observed - predict({k: sds[k] * v for k, v in standard.items()}, model)
+        return (errors @ precision @ errors + sum(jnp.sum(v**2) for v in standard.values())) / 2
+
+    dense = jd.Laplace(joint, model.zero_latents(), hessian="dense").fit(
+        np.zeros(1), np.linalg.inv(covariance), optimise=False, uncertainty="none"
+    )
+    for name, mode in small_cohort_fit._optimum.latent.items():
+        np.testing.assert_allclose(mode / sds[name], dense.latent[name], atol=1e-4, err_msg=name)
+
+
+def test_the_projection_is_the_formula_in_a_plain_loop(model, small_cohort_fit):
+    course = model.population.course(small_cohort_fit._optimum.latent)
+    people, _, fertility, m, g = map(np.asarray, course)
+    for t, srb in enumerate(model.population.srb):
+        after = np.zeros_like(people[t])
+        for a in range(81):
+            older = min(a + 1, 80)
+            risk = m[t, :, a] / (2 if a else 4) + m[t, :, older] / 2
+            after[:, older] += people[t, :, a] * np.exp(g[t, :, a] - risk)
+        births = fertility[t] @ (people[t, 0] + after[0]) / 2 * np.array([1, srb]) / (1 + srb)
+        after[:, 0] = births * np.exp(g[t, :, 0] / 2 - 0.75 * m[t, :, 0])
+        np.testing.assert_allclose(people[t + 1], after, rtol=1e-12)
+
+
+def test_limits_of_the_census_tables_are_those_of_their_draws(small_cohort_fit):
+    for name in ("censuses", "census_quality", "completeness"):
+        table = small_cohort_fit.tables[name]
+        drawn = small_cohort_fit.draws(name, 600)["value"].to_numpy().reshape(600, -1)
+        error = (table["upper"] - table["lower"]) / 3.92
+        np.testing.assert_allclose(drawn.std(axis=0), error, rtol=0.15, err_msg=name)
+        assert (np.abs(drawn.mean(axis=0) - table["estimate"]) < 0.5 * error).all()
+
+
+def test_the_vmapped_linearisation_lowers_for_cuda_without_the_host(model):
+    layout = Layout.of(model.zero_latents())
+    rows = jax.tree.map(lambda leaf: leaf[:8], model.readings)
+
+    def two_countries(population, u, rows):
+        bound = [BoundPredictor(log_reading, population, layout)] * 2
+        return _lockstep.vmapped((BoundPredictor.differentiate, bound), [(u, rows)] * 2)
+
+    leaves, structure = jax.tree.flatten((model.population, np.zeros(layout.size), rows))
+    flat = jax.jit(lambda *leaves: jax.tree.leaves(two_countries(*structure.unflatten(leaves))))
+    text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+    assert "callback" not in text
+    assert "lapack" not in text
