@@ -21,7 +21,13 @@ from .linearised import ErrorPart, LatentPart, LinearisedFit, LinearisedLaplace
 from .objective import Minimum as Minimum
 from .objective import newton as newton
 from .search import Step
-from .uncertainty import ConsistencyCheck, ImportanceCheck, Profile
+from .uncertainty import (
+    ConsistencyCheck,
+    ImportanceCheck,
+    IntegratedPosterior,
+    OneStepResiduals,
+    Profile,
+)
 
 __all__ = [
     "AbstractRows",
@@ -32,10 +38,12 @@ __all__ = [
     "FitError",
     "ImportanceCheck",
     "InputObservations",
+    "IntegratedPosterior",
     "Laplace",
     "LatentPart",
     "LinearisedFit",
     "LinearisedLaplace",
+    "OneStepResiduals",
     "Profile",
     "Rate",
     "Recursion",

@@ -1,28 +1,40 @@
 """The result of a fit."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Literal, get_args
 
-import equinox as eqx
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import PyTree
 from .._errors import InputError
 from ._status import Status
 from ._summary import table
+from .hessian import one_blas_thread
 from .problem import Layout
 from .search import Step
 from .uncertainty import (
     ConsistencyCheck,
     Delta,
+    Derived,
     ImportanceCheck,
+    IntegratedPosterior,
+    OneStepResiduals,
     Posterior,
     Profile,
+    ResidualMethod,
+    Sequence,
     Simulator,
+    Support,
+    choose_rule,
     consistency_check,
+    corrected_variances,
+    evaluate,
     importance_check,
+    integrate,
+    one_step_residuals,
     profile,
 )
 
@@ -33,12 +45,7 @@ Function = Callable[[PyTree, PyTree], PyTree]
 Method = Literal["laplace", "linearised"]
 Uncertainty = Literal["full", "conditional", "none"]
 
-
-class Derived(NamedTuple):
-    """A function's value at the estimates, and its standard error: two pytrees of one shape."""
-
-    value: PyTree
-    std_error: PyTree
+_MOST_NODES = 200_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -122,13 +129,25 @@ class Fit:
     def __str__(self) -> str:
         return self.summary()
 
-    def derive(self, function: Function) -> Derived:
+    def derive(self, function: Function, *, bias_correct: bool = False) -> Derived:
         """The delta method for any JAX function of (latent, hyper) that returns a pytree.
 
         The arrays of an Equinox module are arguments of the compiled programs, and not constants.
+
+        Args:
+            function: Of (latent, hyper).
+            bias_correct: Give the values of `bias_correct`, and their errors in place of the delta
+                method's. That takes two evaluations of the objective for each output.
         """
-        value, delta = self._delta(function)
-        return Derived(value, _unflatten(Layout.of(value), np.sqrt(delta.variances())))
+        layout, delta = self._delta(function)
+        if not bias_correct:
+            return Derived(
+                _unflatten(layout, delta.values), _unflatten(layout, delta.variances() ** 0.5)
+            )
+        self._require_laplace("Bias correction", integrated=True)
+        with one_blas_thread():
+            errors = corrected_variances(delta) ** 0.5
+        return Derived(_unflatten(layout, delta.corrected()), _unflatten(layout, errors))
 
     def covariance(self, function: Function) -> np.ndarray:
         """The full covariance that `derive` takes the diagonal of, over the outputs end to end."""
@@ -137,8 +156,8 @@ class Fit:
     def bias_correct(self, function: Function) -> PyTree:
         """The mean of a function of (latent, hyper) over the latents, as TMB's `bias.correct`."""
         self._require_laplace("Bias correction", integrated=True)
-        value, delta = self._delta(function)
-        return _unflatten(Layout.of(value), delta.corrected())
+        layout, delta = self._delta(function)
+        return _unflatten(layout, delta.corrected())
 
     def joint_precision(self) -> "csr_array":
         """Over the latents, then the hyperparameters that have a standard error, end to end."""
@@ -154,18 +173,99 @@ class Fit:
             _unflatten(posterior.problem.hyper_layout, posterior.point.theta + hyper),
         )
 
-    def profile(self, name: str, *, level: float = 0.95) -> Profile:
-        """The profile likelihood of the hyperparameter so named, such as `log_sd[0]`."""
+    def profile(self, name: str | Mapping[str, float], *, level: float = 0.95) -> Profile:
+        """The profile likelihood of a hyperparameter, or of a linear combination of some.
+
+        Args:
+            name: Such as `"log_sd[0]"`, or weights by name, such as `{"b[1]": 1, "b[0]": -1}`.
+            level: Of the interval.
+        """
         self._require_laplace("A profile")
         posterior = self._normal()
-        found = posterior.problem.hyper_layout.find(name)
+        weights = np.zeros(len(posterior.point.theta))
+        for term, weight in (name if isinstance(name, Mapping) else {name: 1.0}).items():
+            found = posterior.problem.hyper_layout.find(term)
+            if len(found) != 1 or not posterior.bounds.movable[found].all():
+                raise InputError(
+                    f"A profile is of one number that was estimated, and {term} is not."
+                )
+            weights[found] += weight
         if not self.converged:
             raise InputError(f"A profile needs a fit that converged. {self.message}")
-        if len(found) != 1 or not posterior.bounds.movable[found].all():
-            raise InputError(f"A profile is of one number that was estimated, and {name} is not.")
+        if not (np.isfinite(weights).all() and weights.any()):
+            raise InputError("The weights of a profile must be finite, and not all zero.")
         if not 0 < level < 1:
             raise InputError(f"level must be between 0 and 1, not {level}.")
-        return profile(posterior, int(found[0]), level)
+        return profile(posterior, weights, level)
+
+    def one_step_residuals(
+        self,
+        observed: str = "y",
+        keep: str = "keep",
+        *,
+        method: ResidualMethod | None = None,
+        discrete: bool = False,
+        support: tuple[float, float] | None = None,
+        subset: ArrayLike | None = None,
+        conditional: ArrayLike = (),
+        seed: int = 0,
+    ) -> OneStepResiduals:
+        """Each observation against its distribution given the earlier ones, as `oneStepPredict`.
+
+        Args:
+            observed: The entry of the data, a dictionary, that holds the observations.
+            keep: An entry of that shape, by which the model multiplies each one's log density.
+            method: "off_mode", the default, matches a normal to the density at the observation.
+                "gaussian" matches one at its mode, and "full_gaussian" one to all observations
+                together. "generic", the default for counts, integrates or sums the density.
+            discrete: Whether the observations are counts. Their residuals are randomised.
+            support: Their limits, for "generic". By default counts start at 0; others have none.
+            subset: Those to predict, in order, as flat positions or a mask. By default it is all
+                whose `keep` is not 0, with the last axis running fastest.
+            conditional: Those that are given from the start. Any others are left out.
+            seed: Of the randomisation.
+        """
+        self._require_laplace("One-step prediction", integrated=True)
+        method = method or ("generic" if discrete else "off_mode")
+        if method not in (methods := get_args(ResidualMethod)):
+            raise InputError(f"method must be one of {', '.join(methods)}, not {method!r}.")
+        if method != "generic" and (discrete or support is not None):
+            raise InputError('Counts, and limits on the observations, need method="generic".')
+        posterior = self._normal()
+        sequence = Sequence.of(posterior.problem, observed, keep, subset, conditional)
+        lower, upper = support or (0 if discrete else -np.inf, np.inf)
+        with one_blas_thread():
+            limits = Support(float(lower), float(upper), discrete)
+            return one_step_residuals(posterior, sequence, method, limits, seed)
+
+    def integrate(self, *, points: int | None = None) -> IntegratedPosterior:
+        """The posterior with the hyperparameters integrated out. The joint must hold their prior.
+
+        Args:
+            points: Of the Gauss-Hermite rule along each axis. By default it is 21, 13, 7 and 5 for
+                one to four hyperparameters, and a central composite design serves for more.
+        """
+        self._require_laplace("Integration")
+        posterior = self._normal()
+        varied = posterior.bounds.movable
+        if not self.converged:
+            raise InputError(f"Integration needs a fit that converged. {self.message}")
+        for known in np.flatnonzero(varied & ~posterior.hyper_root.any(axis=1)):
+            raise InputError(
+                "Integration starts from the standard errors, and "
+                f"{posterior.problem.hyper_layout.name(int(known))} has none. Fit with "
+                'uncertainty="full", and priors that keep every estimate off its bounds and leave '
+                "none flat."
+            )
+        dimension = int(varied.sum())
+        if points is not None and not (points >= 1 and points**dimension <= _MOST_NODES):
+            raise InputError(
+                f"points must give 1 to {_MOST_NODES:,} nodes, not {points}^{dimension}."
+            )
+        rule = choose_rule(dimension, points)
+        with one_blas_thread():
+            mixture = integrate(posterior, rule)
+        return IntegratedPosterior(mixture.log_evidence, rule.name, mixture, posterior)
 
     def check_importance(self, draws: int = 1000, *, seed: int = 0) -> ImportanceCheck:
         """Compare the objective with an estimate of the exact one by importance sampling."""
@@ -196,20 +296,20 @@ class Fit:
         root = np.zeros((len(covariance), uncertain.sum()))
         root[uncertain] = np.linalg.cholesky(covariance[np.ix_(uncertain, uncertain)])
         posterior = dataclasses.replace(posterior, hyper_root=root)
-        problem = posterior.problem
+        problem, errors = posterior.problem, posterior.latent_variances() ** 0.5
         return dataclasses.replace(
             self,
             uncertainty="full" if uncertain.any() else "conditional",
             hyper_std_error=_unflatten(problem.hyper_layout, posterior.hyper_std_errors()),
-            latent_std_error=_unflatten(problem.latent_layout, posterior.latent_variances() ** 0.5),
+            latent_std_error=jax.device_put(problem.latent_layout.unflatten(errors, held=np.nan)),
             flat_hyperparameters=(),
             _posterior=posterior,
         )
 
-    def _delta(self, function: Function) -> tuple[PyTree, Delta]:
+    def _delta(self, function: Function) -> tuple[Layout, Delta]:
         posterior = self._normal()
-        value = _evaluate(function, self.latent, self.hyper)
-        return value, Delta(posterior, function, Layout.of(value).to_numpy(value))
+        layout, values = evaluate(function, self.latent, self.hyper)
+        return layout, Delta(posterior, function, values)
 
     def _require_laplace(self, tool: str, *, integrated: bool = False) -> None:
         if self.method != "laplace":
@@ -229,11 +329,6 @@ class FitError(RuntimeError):
     def __init__(self, fit: Fit) -> None:
         super().__init__(fit.message)
         self.fit = fit
-
-
-@eqx.filter_jit
-def _evaluate(function: Function, latent: PyTree, hyper: PyTree) -> PyTree:
-    return jax.tree.map(jax.numpy.asarray, function(latent, hyper))
 
 
 def _require_at_least(argument: str, value: int, least: int) -> None:

@@ -90,7 +90,7 @@ def _conclude(marginal: Marginal, outcome: Outcome, bounds: Bounds, asked: Uncer
         gradient=jax.device_put(hypers.unflatten(point.gradient)),
         uncertainty=uncertainty,
         hyper_std_error=jax.device_put(hypers.unflatten(hyper_errors)),
-        latent_std_error=jax.device_put(latents.unflatten(latent_errors)),
+        latent_std_error=jax.device_put(latents.unflatten(latent_errors, held=np.nan)),
         flat_hyperparameters=tuple(hypers.name(int(i)) for i in flat),
         collapsed_latents=outcome.soft_latents,
         history=outcome.history,

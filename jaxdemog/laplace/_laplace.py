@@ -34,6 +34,8 @@ class Laplace(eqx.Module):
             model it finds the pattern at first use, and is "sparse" if that pays, or else "dense".
         profiled: Names of latents to optimise with the others but not integrate out, as TMB's
             `profile`.
+        fixed: Names of latents to hold at their start values, as TMB's `map` with `NA`.
+        tied: Groups of names of latents. Each group is one latent, which starts at its mean.
         prior_normaliser: For a model whose hyperparameters are log precisions: the function of
             (hyper, data) within `neg_log_joint` that is minus half the log determinant of the
             prior precision. With it the search knows its scale, and needs fewer evaluations.
@@ -43,6 +45,7 @@ class Laplace(eqx.Module):
     latent_start: PyTree
     _backend: AbstractHessian
     _request: Backend = eqx.field(static=True)
+    _layout: Layout = eqx.field(static=True)
     _profiled: np.ndarray | None
     _prior_normaliser: Callable[[PyTree, PyTree], ArrayLike] | None
 
@@ -57,14 +60,20 @@ class Laplace(eqx.Module):
         *,
         hessian: Backend = "auto",
         profiled: Names = (),
+        fixed: Names = (),
+        tied: Iterable[Names] = (),
         prior_normaliser: Callable[[PyTree, PyTree], ArrayLike] | None = None,
     ) -> None:
         require_float64()
         _check_choice("hessian", hessian, get_args(Backend))
         self.neg_log_joint = neg_log_joint
         self.latent_start = jax.tree.map(_as_start, latent_start)
-        self._backend, self._request = _first_backend(neg_log_joint, latent_start, hessian), hessian
-        positions = Layout.of(latent_start).find(profiled)
+        self._layout = tie(Layout.of(latent_start), tied).holding(fixed, self.latent_start)
+        if self._layout.ties and hessian == "staged":
+            raise InputError("The staged Hessian cannot fix or tie latents.")
+        first = "dense" if self._layout.ties else hessian
+        self._backend, self._request = _first_backend(neg_log_joint, latent_start, first), hessian
+        positions = self._layout.find(profiled)
         self._profiled = positions if len(positions) else None
         self._prior_normaliser = prior_normaliser
 
@@ -78,7 +87,7 @@ class Laplace(eqx.Module):
     def mode(self, hyper: PyTree, data: PyTree = None) -> PyTree:
         """The mode of the latents, or NaN if the inner solve fails. It is differentiable too."""
         u = evaluate(_traced.mode, _callback.mode, *self._bind_all(hyper, data))
-        return Layout.of(self.latent_start).unflatten(u)
+        return self._layout.unflatten(u)
 
     def fit(
         self,
@@ -139,7 +148,7 @@ class Laplace(eqx.Module):
 
     def _bind(self, hypers: Layout, data: PyTree) -> tuple[Problem, AnyArray]:
         require_float64()
-        latents = Layout.of(self.latent_start)
+        latents = self._layout
         functions = self.neg_log_joint, self._prior_normaliser
         problem = Problem(
             *functions, self._backend, pack(data), latents, hypers, self._request, self._profiled

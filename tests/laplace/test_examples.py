@@ -27,6 +27,17 @@ def test_tuning_lowers_the_held_out_loss():
     np.testing.assert_allclose(example["fit"].hyper, default.hyper, atol=1e-3)
 
 
+def test_integration_agrees_with_nuts_on_six_hyperparameters():
+    pytest.importorskip("blackjax")
+    example = runpy.run_path(str(EXAMPLES / "nuts.py"))
+    posterior, draws = example["posterior"], example["draws"]
+    sd = draws.std(axis=0)
+    np.testing.assert_allclose((posterior.hyper_mean - draws.mean(axis=0)) / sd, 0, atol=0.1)
+    np.testing.assert_allclose(posterior.hyper_std_error, sd, rtol=0.08)
+    missed = posterior.hyper_quantiles([0.1, 0.9]) - np.quantile(draws, [0.1, 0.9], axis=0)
+    np.testing.assert_allclose(missed / sd, 0, atol=0.2)
+
+
 def test_the_code_in_the_manual_runs():
     manual, names = (
         (EXAMPLES.parents[1] / "docs" / "engine.md").read_text(encoding="utf-8"),

@@ -14,7 +14,14 @@ from ..problem import Expansion, Problem, Sensitivity
 from ._lockstep import is_in_lockstep, run_in_lockstep
 from ._threads import has_spare_core, map_on_two_threads
 
-_METHODS = ("derivatives", "expand_and_pull_back", "sensitivity", "solve")
+_METHODS = (
+    "derivatives",
+    "value_and_gradient",
+    "hessian_product",
+    "expand_and_pull_back",
+    "sensitivity",
+    "solve",
+)
 
 
 class Compiled:
@@ -42,7 +49,11 @@ class Compiled:
         if is_in_lockstep():
             return
         with ThreadPoolExecutor() as threads:
-            self._programs["derivatives"].compile_on(threads, u, theta, u)
+            if self.hessian.compiles_slowly:
+                self._programs["derivatives"].compile_on(threads, u, theta, u)
+            else:
+                self._programs["value_and_gradient"].compile_on(threads, u, theta)
+                self._programs["hessian_product"].compile_on(threads, u, theta, u)
             expand = self._programs["expand_and_pull_back"]
             factor = expand.compile_on(threads, u, theta, np.True_, np.True_).factor
             self._programs["sensitivity"].compile_on(threads, u, theta, factor)
@@ -61,13 +72,17 @@ class Compiled:
         # The inner solve starts where its caller has just looked.
         key, last = (u.tobytes(), theta.tobytes()), self._last
         if last is None or last[0] != key:
-            # A wasted product costs less than compiling the model once more.
-            value, gradient, _ = self.run("derivatives", u, theta, np.zeros_like(u))
+            if self.hessian.compiles_slowly:
+                value, gradient, _ = self.run("derivatives", u, theta, np.zeros_like(u))
+            else:
+                value, gradient = self.run("value_and_gradient", u, theta)
             self._last = last = key, (np.asarray(value), np.asarray(gradient))
         return last[1]
 
     def hessian_product(self, u: AnyArray, theta: AnyArray, vector: AnyArray) -> np.ndarray:
-        return np.asarray(self.run("derivatives", u, theta, vector)[2])
+        if self.hessian.compiles_slowly:
+            return np.asarray(self.run("derivatives", u, theta, vector)[2])
+        return np.asarray(self.run("hessian_product", u, theta, vector))
 
     def solve(self, factor: Factor, right: AnyArray) -> np.ndarray:
         return np.asarray(self.run("solve", factor, right))

@@ -59,11 +59,14 @@ class AbstractHessian(eqx.Module):
 
     Attributes:
         products_per_factor: How many Hessian-vector products a new factor is worth.
+        compiles_slowly: Whether its models are so large that one program less is worth a wasted
+            product with each gradient.
         most_latents_in_pairs: Up to this size, evaluations may run two at a time.
     """
 
     name: eqx.AbstractClassVar[str]
     has_gauss_newton: ClassVar[bool] = False
+    compiles_slowly: ClassVar[bool] = False
     products_per_factor: ClassVar[int] = 100
     most_latents_in_pairs: ClassVar[int] = 0
 
@@ -91,8 +94,8 @@ class AbstractHessian(eqx.Module):
         """The diagonal of H^-1."""
 
     @abc.abstractmethod
-    def square_root(self, factor: Factor) -> Callable[[AnyArray], Array]:
-        """A pytree function that multiplies a matrix of columns by some R with R R' = H^-1."""
+    def square_root(self, factor: Factor) -> Callable[[AnyArray], AnyArray]:
+        """A function that multiplies a matrix of columns by some R with R R' = H^-1."""
 
     @abc.abstractmethod
     def to_scipy(self, matrix: PyTree) -> "csr_array": ...

@@ -121,7 +121,9 @@ class LinearisedFit(Fit):
         root = self._approximation().hyper_root[self._binding.sorting]
         return root @ root.T
 
-    def derive(self, function: Function) -> Derived:
+    def derive(self, function: Function, *, bias_correct: bool = False) -> Derived:
+        if bias_correct:
+            self._require_laplace("Bias correction")
         program = Program(_squared_slopes, function)
         chunks = (jax.device_get(program(self._estimates, each)) for each in self._directions())
         value, variance = next(chunks)

@@ -4,6 +4,7 @@ from ._evaluate import evaluate
 from ._marginal import DIFFERENCE_STEP, Marginal, Point, difference_steps, natural_units
 from ._newton import ROUNDING, Minimum, is_progress, newton
 from ._patterns import widening, with_backend
+from ._traced import objective as traced_objective
 
 __all__ = [
     "DIFFERENCE_STEP",
@@ -16,6 +17,7 @@ __all__ = [
     "is_progress",
     "natural_units",
     "newton",
+    "traced_objective",
     "widening",
     "with_backend",
 ]

@@ -16,6 +16,7 @@ from jax import Array
 
 from ..._arrays import PyTree
 from ..._errors import InputError
+from ..._host import on_host
 from ..._precision import in_float64
 from ..problem import Problem
 from . import _traced
@@ -79,25 +80,17 @@ def _value_and_gradients(
 
 def _call(function: Callable[..., PyTree], like: PyTree, arguments: tuple[Any, ...]) -> PyTree:
     """`function(*arguments)` on NumPy arrays, from inside a program. `like` shapes the result."""
-    from jax.experimental.buffer_callback import buffer_callback
-
     arrays, others = eqx.partition(arguments, eqx.is_array)
-    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), like)
 
     @in_float64
     def run(buffers: PyTree) -> PyTree:
-        values = jax.tree.map(lambda buffer: np.asarray(buffer).copy(), buffers)
+        values = jax.tree.map(np.copy, buffers)
         with jax.default_device(_own_device()):
             return jax.device_get(function(*eqx.combine(values, others)))
 
-    def fill(_: object, outputs: PyTree, buffers: PyTree) -> None:
-        jax.tree.map(lambda out, value: np.copyto(np.asarray(out), value), outputs, run(buffers))
-
     @jax.custom_jvp
     def call(arrays: PyTree) -> PyTree:
-        if jax.default_backend() != "cpu":
-            return jax.pure_callback(run, shapes, arrays, vmap_method="sequential")
-        return buffer_callback(fill, shapes, vmap_method="sequential")(arrays)
+        return on_host(run, like, arrays)
 
     call.defjvp(_refuse)
     return call(arrays)
@@ -115,7 +108,7 @@ def _own_device() -> Any:
     """A CPU device with threads of its own.
 
     A callback occupies a thread of the program that called it. Work sent to the same device can
-    wait for that thread for ever, and so can `pure_callback`, which copies its arguments there.
+    wait for that thread for ever.
     """
     from jaxlib import xla_client
 

@@ -14,7 +14,6 @@ import jax
 from jax import Array
 
 from ..._arrays import AnyArray, is_traced
-from ..hessian import DenseHessian
 from ..problem import Layout, Problem
 from ._patterns import guess_backend, looks_for_pattern, run_checked
 from ._traced import Ending, without_gradient
@@ -56,10 +55,8 @@ class _FlatJoint(eqx.Module):
 def _hoisted(problem: Problem, start: AnyArray, theta: AnyArray) -> Problem:
     """The problem with what its function closes over as leaves, where derivative rules see it."""
     joint = eqx.filter_closure_convert(lambda u, theta: problem.joint(u, theta), start, theta)
-    layouts = Layout.of(start), Layout.of(theta)
-    return Problem(
-        _FlatJoint(joint), None, DenseHessian(), None, *layouts, problem.request, problem.profiled
-    )
+    plain = Problem.plain(_FlatJoint(joint), Layout.of(start), len(theta))
+    return dataclasses.replace(plain, request=problem.request, profiled=problem.profiled)
 
 
 def _closes_over_tracers(*arguments: Any) -> bool:

@@ -7,6 +7,7 @@ what was evaluated before can save time, and cannot change a result.
 import dataclasses
 import functools
 import hashlib
+import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -18,7 +19,7 @@ import numpy as np
 from ..._arrays import AnyArray, is_traced
 from ..._errors import InputError
 from ..hessian import AbstractHessian, DenseHessian
-from ..hessian.sparse import BATCH, SparseHessian, find_pattern
+from ..hessian.sparse import BATCH, AbstractSparseHessian, Reads, find_pattern, find_reads, open_at
 from ..problem import Problem
 from ._traced import Ending, without_gradient
 
@@ -32,6 +33,10 @@ _SMALLEST_SPARSE = 100
 _LARGEST_DENSE = 15_000
 _MOST_ENTRIES = 5e7
 _MOST_WIDENINGS = 4
+_QUICK_SEARCH = 640  # products: enough for chains, lattices and nested factors
+_LONG_SEARCH = 10_000
+_FEW_PRODUCTS = 24  # for a Hessian. With so few, opening the density cannot save much.
+_SLOW_PRODUCTS = 1_000
 _JITTERS = (0.3, 1e-2, 1e-4, 1e-6, 1e-8, 0.0)
 _REMEMBERED = 8
 _FAR_JITTER = 5.0
@@ -46,7 +51,7 @@ class PatternMissed(Exception):
 
 
 def looks_for_pattern(problem: Problem) -> bool:
-    if not isinstance(problem.hessian, DenseHessian | SparseHessian):
+    if not isinstance(problem.hessian, DenseHessian | AbstractSparseHessian):
         return False
     least = {"auto": _SMALLEST_SPARSE, "sparse": 1}.get(problem.request, np.inf)
     return problem.latent_layout.size >= least
@@ -112,7 +117,7 @@ def widening(problem: Problem, action: Callable[[Problem], Result]) -> Result:
 def check_pattern(problem: Problem, u: np.ndarray, theta: np.ndarray) -> None:
     """Raise `PatternMissed` if the pattern lacks an entry that the Hessian has at this point."""
     backend = problem.hessian
-    assert isinstance(backend, SparseHessian)
+    assert isinstance(backend, AbstractSparseHessian)
     known = backend.pattern()
     found = _pattern_at(problem, [(u, theta), *_generic_points(problem, u, theta)])
     wider = None if found is None else known + found
@@ -156,17 +161,44 @@ def _choose(site: _Site, *, afield: bool = False) -> AbstractHessian | None:
         return None
     if afield:
         points += _generic_points(site.problem, site.u, site.theta, jitters=(_FAR_JITTER,))
-    return _backend_for(_pattern_at(site.problem, points), site.problem)
+    return _cheapest(site.problem, points)
+
+
+def _cheapest(problem: Problem, points: Sequence[_At]) -> AbstractHessian:
+    from ..hessian.sparse._choice import closed_pattern, for_rows
+    from ..hessian.sparse._colouring import fewest_products
+
+    pattern = _pattern_at(problem, points, most_products=_QUICK_SEARCH)
+    if pattern is None or fewest_products(pattern) > _FEW_PRODUCTS:
+        reads = find_reads(problem, *points[0])
+        opened = _pattern_at(problem, points, reads, _LONG_SEARCH) if reads.numbers else None
+        if opened is not None:
+            if (backend := for_rows(opened, reads)) is not None:
+                return backend
+            pattern = closed_pattern(opened, reads)
+    if pattern is None:
+        pattern = _pattern_at(problem, points)
+    chosen = _backend_for(pattern, problem)
+    dense = pattern is None or isinstance(chosen, DenseHessian)
+    products = problem.latent_layout.size if dense else fewest_products(pattern)
+    if problem.request == "auto" and products > _SLOW_PRODUCTS:
+        warnings.warn(
+            f"Each Hessian of this model takes {products:,} products, which is slow. If each row "
+            "of the data depends on a few latents, index first and combine afterwards, as in "
+            "`effects[group] @ root`, and not by a design matrix. "
+            f'Pass hessian="{chosen.name}" to go on without this warning.',
+            stacklevel=2,
+        )
+    return chosen
 
 
 def _backend_for(pattern: "csr_array | None", problem: Problem) -> AbstractHessian:
-    from ..hessian.sparse._arrange import arrange, dense_cost, plan
+    from ..hessian.sparse._choice import dense_cost, for_pattern
 
     size = problem.latent_layout.size
-    if pattern is not None:
-        arrangement = arrange(pattern)
-        if problem.request == "sparse" or arrangement.cost < dense_cost(size) / 2:
-            return plan(pattern, arrangement)
+    most_cost = np.inf if problem.request == "sparse" else dense_cost(size) / 2
+    if pattern is not None and (backend := for_pattern(pattern, most_cost)) is not None:
+        return backend
     if size > _LARGEST_DENSE:
         raise InputError(
             f"The Hessian of these {size:,} latents is not sparse, and is too large to hold whole. "
@@ -175,17 +207,24 @@ def _backend_for(pattern: "csr_array | None", problem: Problem) -> AbstractHessi
     return DenseHessian()
 
 
-def _pattern_at(problem: Problem, points: Sequence[_At]) -> "csr_array | None":
-    size = problem.latent_layout.size
+def _pattern_at(
+    problem: Problem,
+    points: Sequence[_At],
+    reads: Reads | None = None,
+    most_products: float = np.inf,
+) -> "csr_array | None":
+    """Of the Hessian, or of that of the density opened at `reads`."""
+    numbers, sources = reads or Reads((), np.arange(problem.latent_layout.size))
+    size = len(sources)
     weights = np.random.default_rng(0).uniform(1, 2, size)
     plain = dataclasses.replace(problem, hessian=DenseHessian()).on_device()
 
     def probe(pools: np.ndarray) -> np.ndarray:
-        hits = (np.asarray(_probe(plain, *point, weights, pools)[0]) for point in points)
+        hits = (np.asarray(_probe(plain, numbers, *at, weights, pools)[0]) for at in points)
         return np.logical_or.reduce([np.zeros((BATCH, size), dtype=bool), *hits])
 
     worthwhile = np.inf if problem.request == "sparse" else size**2 / 4
-    return find_pattern(probe, size, min(worthwhile, _MOST_ENTRIES))
+    return find_pattern(probe, size, min(worthwhile, _MOST_ENTRIES), most_products)
 
 
 def _generic_points(
@@ -197,15 +236,22 @@ def _generic_points(
     for jitter in jitters:
         latent = u + jitter * rng.uniform(-1, 1, len(u))
         hyper = theta + min(jitter, _JITTERS[0]) * rng.uniform(-1, 1, len(theta))
-        if _probe(plain, latent, hyper, np.ones(len(u)), np.zeros(len(u), dtype=int))[1]:
+        if _probe(plain, (), latent, hyper, np.ones(len(u)), np.zeros(len(u), dtype=int))[1]:
             return [(latent, hyper)]
     return []
 
 
 @eqx.filter_jit
 def _probe(
-    problem: Problem, u: AnyArray, theta: AnyArray, weights: AnyArray, pools: AnyArray
+    problem: Problem,
+    reads: tuple[int, ...],
+    u: AnyArray,
+    theta: AnyArray,
+    weights: AnyArray,
+    pools: AnyArray,
 ) -> tuple[AnyArray, AnyArray]:
     vectors = jnp.where(pools == jnp.arange(BATCH)[:, None], weights, 0)
-    products = jax.vmap(lambda vector: problem.hessian_product(u, theta, vector))(vectors)
+    products = jax.vmap(open_at(problem, reads, jnp.asarray(u), jnp.asarray(theta)).product)(
+        vectors
+    )
     return products != 0, jnp.isfinite(products).all()

@@ -1,7 +1,7 @@
 """A model and its data, as pure functions of flat vectors."""
 
-from ._data import pack
+from ._data import pack, unpack
 from ._layout import Layout, Names
 from ._problem import Backend, Expansion, Problem, Sensitivity
 
-__all__ = ["Backend", "Expansion", "Layout", "Names", "Problem", "Sensitivity", "pack"]
+__all__ = ["Backend", "Expansion", "Layout", "Names", "Problem", "Sensitivity", "pack", "unpack"]

@@ -21,12 +21,15 @@ class Layout:
     """The structure and shapes of a pytree. Equal layouts share compiled programs.
 
     Attributes:
-        ties: If some entries share a value: each entry's place in the flat vector.
+        ties: If some entries share a value or are held: each entry's place in the flat vector,
+            or -1 if it is held.
+        held: The values of those.
     """
 
     structure: Any
     shapes: tuple[tuple[int, ...], ...]
     ties: tuple[int, ...] | None = None
+    held: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, tree: PyTree) -> Self:
@@ -40,7 +43,7 @@ class Layout:
 
     @property
     def untied(self) -> Self:
-        return dataclasses.replace(self, ties=None)
+        return dataclasses.replace(self, ties=None, held=())
 
     @property
     def sources(self) -> np.ndarray:
@@ -65,14 +68,41 @@ class Layout:
         """The flat vector from the leaves' entries end to end, with the mean of each tied group."""
         if not self.ties:
             return entries
-        members = np.arange(self.size)[:, None] == self.sources
-        return namespace(entries).where(members, entries, 0).sum(axis=1) / members.sum(axis=1)
+        (used,) = np.nonzero(self.sources >= 0)
+        places, counts = self.sources[used], np.bincount(self.sources[used])
+        if isinstance(entries, np.ndarray):
+            return np.bincount(places, entries[used]) / counts
+        return jax.ops.segment_sum(entries[used], places, self.size) / counts
 
-    def unflatten(self, vector: AnyArray) -> PyTree:
-        """The inverse of `flatten`. Leading axes of `vector` lead in every leaf."""
+    def holding(self, names: Names, values: PyTree) -> Self:
+        """The layout that leaves the named entries out of the flat vector, at their `values`."""
+        named = self.untied.find(names)
+        if len(named) == 0:
+            return self
+        entries, sources = self.untied.to_numpy(values), self.sources
+        # An entry that is tied to a held one takes its value.
+        by_place = np.zeros(self.size)
+        by_place[sources[named]] = entries[named]
+        held = np.isin(sources, sources[named])
+        ties = np.full(len(sources), -1)
+        ties[~held] = np.unique(sources[~held], return_inverse=True)[1]
+        kept = by_place[sources[held]]
+        return dataclasses.replace(self, ties=tuple(ties.tolist()), held=tuple(kept.tolist()))
+
+    def unflatten(self, vector: AnyArray, held: float | None = None) -> PyTree:
+        """The inverse of `flatten`. Leading axes of `vector` lead in every leaf.
+
+        Held entries take `held` in place of their values, if that is given.
+        """
         if not self.shapes:
             return self.structure.unflatten([])
-        if self.ties:
+        if self.held:
+            xp, sources = namespace(vector), self.sources
+            fill = np.array(self.held if held is None else [held] * len(self.held))
+            fill = np.broadcast_to(fill, (*vector.shape[:-1], len(fill)))
+            sources[sources < 0] = self.size + np.arange(len(self.held))
+            vector = xp.concatenate([vector, fill], axis=-1)[..., sources]
+        elif self.ties:
             vector = vector[..., self.sources]
         ends = np.cumsum([math.prod(shape) for shape in self.shapes])
         pieces = namespace(vector).split(vector, ends[:-1], axis=-1)
@@ -99,7 +129,7 @@ class Layout:
     def find(self, names: Names) -> np.ndarray:
         """The places in the flat vector of what is named, in order."""
         found = [self._find(name) for name in ([names] if isinstance(names, str) else names)]
-        return np.unique(np.concatenate([np.zeros(0, dtype=int), *found]))
+        return np.setdiff1d(np.concatenate([np.zeros(0, dtype=int), *found]), [-1])
 
     def _find(self, name: str) -> np.ndarray:
         leaves = dict(self._numbered())
@@ -119,7 +149,7 @@ class Layout:
         raise InputError(f"There is no parameter {name!r}.{did_you_mean(name, leaves)}")
 
     def _numbered(self) -> list[tuple[str, np.ndarray]]:
-        leaves = jax.tree.leaves_with_path(self.unflatten(np.arange(self.size)))
+        leaves = jax.tree.leaves_with_path(self.unflatten(np.arange(self.size), held=-1))
         keystr = jax.tree_util.keystr
         return [(keystr(path, simple=True, separator="."), leaf) for path, leaf in leaves]
 

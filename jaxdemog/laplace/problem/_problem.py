@@ -14,7 +14,8 @@ from jax.typing import ArrayLike
 
 from ..._arrays import AnyArray, PyTree
 from ..._errors import InputError
-from ..hessian import AbstractHessian, Factor, invert
+from ..._host import roughly
+from ..hessian import AbstractHessian, DenseHessian, Factor, invert
 from ._data import unpack
 from ._layout import Layout
 
@@ -45,6 +46,7 @@ class Sensitivity(NamedTuple):
         gradient: df/dtheta.
         mode_jacobian: du/dtheta = -H^-1 G.
         curvature: d2f/dtheta2, without that of the priors' normaliser if the model names it.
+            It only scales steps, so a sparse log determinant's share is a guess.
         absorbed: G' H^-1 G, the curvature that is lost when the mode follows theta.
     """
 
@@ -60,6 +62,7 @@ class Problem(eqx.Module):
     Attributes:
         request: The back end for the Hessian that the user asked for.
         profiled: The positions of latents that are optimised but not integrated, if any.
+        mixing: A matrix from theta to the flat hyperparameters, if they are not theta itself.
     """
 
     neg_log_joint: Callable[[PyTree, PyTree, PyTree], ArrayLike]
@@ -70,6 +73,14 @@ class Problem(eqx.Module):
     hyper_layout: Layout = eqx.field(static=True)
     request: Backend = eqx.field(static=True, default="auto")
     profiled: np.ndarray | None = None
+    mixing: np.ndarray | None = None
+
+    @classmethod
+    def plain(
+        cls, joint: Callable[[PyTree, Array, None], ArrayLike], latents: Layout, hypers: int
+    ) -> Self:
+        """For a function that holds its own data, and takes its hyperparameters as a vector."""
+        return cls(joint, None, DenseHessian(), None, latents, Layout.of(np.zeros(hypers)))
 
     @property
     def inputs(self) -> PyTree:
@@ -84,8 +95,7 @@ class Problem(eqx.Module):
         return eqx.combine(jax.device_put(arrays), others)
 
     def arguments(self, u: Array, theta: Array) -> tuple[PyTree, PyTree, PyTree]:
-        latent, hyper = self.latent_layout.unflatten(u), self.hyper_layout.unflatten(theta)
-        return latent, hyper, unpack(self.data)
+        return self.latent_layout.unflatten(u), self._hyper(theta), unpack(self.data)
 
     def joint(self, u: Array, theta: Array) -> Array:
         value = jnp.asarray(self.neg_log_joint(*self.arguments(u, theta)))
@@ -159,15 +169,19 @@ class Problem(eqx.Module):
             by_latent, by_hyper = jax.grad(self.joint, (0, 1))(u, theta)
             return (by_latent, by_hyper - jax.grad(self._normaliser)(theta)), by_hyper
 
-        (mixed, curvature), gradient = jax.jacfwd(gradients, has_aux=True)(theta)
+        with roughly(True):
+            (mixed, curvature), gradient = jax.jacfwd(gradients, has_aux=True)(theta)
         jacobian = -self.solve(factor, mixed)
         return Sensitivity(gradient, jacobian, curvature, -mixed.T @ jacobian)
 
     def _normaliser(self, theta: Array) -> Array:
         if self.prior_normaliser is None:
             return jnp.zeros(())
-        hyper = self.hyper_layout.unflatten(theta)
-        return jnp.asarray(self.prior_normaliser(hyper, unpack(self.data)))
+        return jnp.asarray(self.prior_normaliser(self._hyper(theta), unpack(self.data)))
+
+    def _hyper(self, theta: Array) -> PyTree:
+        mixed = theta if self.mixing is None else jnp.matmul(self.mixing, theta)
+        return self.hyper_layout.unflatten(mixed)
 
     def _factor(self, matrix: PyTree) -> Expansion:
         """Raise the damping from zero, tenfold at a time, until the matrix is positive definite."""

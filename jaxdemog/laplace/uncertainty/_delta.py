@@ -13,7 +13,7 @@ take a forward sweep for each latent.
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -30,7 +30,27 @@ _AGREEMENT = 1e-9
 _FEW = 0.25  # of the number of latents: a reverse sweep and its solve cost several forward ones
 
 
-class _Flattened(eqx.Module):
+class Derived(NamedTuple):
+    """A function's value at the estimates, and its standard error: two pytrees of one shape."""
+
+    value: PyTree
+    std_error: PyTree
+
+
+def evaluate(
+    function: Callable[[PyTree, PyTree], PyTree], latent: PyTree, hyper: PyTree
+) -> tuple[Layout, np.ndarray]:
+    """The shapes of a function's outputs, and their values end to end."""
+    value = _as_arrays(function, latent, hyper)
+    return Layout.of(value), Layout.of(value).to_numpy(value)
+
+
+@eqx.filter_jit
+def _as_arrays(function: Callable[..., PyTree], latent: PyTree, hyper: PyTree) -> PyTree:
+    return jax.tree.map(jnp.asarray, function(latent, hyper))
+
+
+class Flattened(eqx.Module):
     function: Callable[[PyTree, PyTree], PyTree]
     latent: Layout = eqx.field(static=True)
     hyper: Layout = eqx.field(static=True)
@@ -72,7 +92,7 @@ class Delta:
         if len(self._missing(np.diagonal(covariance))):
             covariance = np.zeros_like(covariance)
             for directions in _roots(self.posterior):
-                slopes = np.asarray(_slopes(self._flat, self._at, directions))
+                slopes = np.asarray(_slopes(self.flat, self._at, directions))
                 covariance += slopes.T @ slopes
         return np.where(np.outer(finite, finite), covariance, np.nan)
 
@@ -86,13 +106,13 @@ class Delta:
             trace[left] = (np.zeros_like(trace) + total)[left]
         assert at.expansion.pullback is not None
         skew = self.posterior.compiled.solve(at.expansion.factor, at.expansion.pullback[0])
-        shift = _slopes(self._flat, self._at, (skew[None], np.zeros((1, len(at.theta)))))
+        shift = _slopes(self.flat, self._at, (skew[None], np.zeros((1, len(at.theta)))))
         return self.values + trace / 2 - np.asarray(shift)[0]
 
     @functools.cached_property
-    def _flat(self) -> _Flattened:
+    def flat(self) -> Flattened:
         problem = self.posterior.problem
-        return _Flattened(self.function, problem.latent_layout, problem.hyper_layout)
+        return Flattened(self.function, problem.latent_layout, problem.hyper_layout)
 
     @property
     def _at(self) -> tuple[np.ndarray, np.ndarray]:
@@ -105,7 +125,7 @@ class Delta:
         total = np.zeros(len(self.values))
         for start in range(0, len(jax.tree.leaves(rows)[0]), _CHUNK):
             chunk = jax.tree.map(lambda leaf, start=start: leaf[start : start + _CHUNK], rows)
-            total += np.asarray(_summed(form, self._flat, self._at, chunk))
+            total += np.asarray(_summed(form, self.flat, self._at, chunk))
         return total
 
     def _trace_on_pattern(self, form: Callable[..., Array]) -> np.ndarray:
@@ -131,7 +151,7 @@ class Delta:
         for start in range(0, len(outputs), size):
             chunk = outputs[start : start + size]
             try:
-                gradients = _gradients(self._flat, self._at, np.resize(chunk, size))
+                gradients = _gradients(self.flat, self._at, np.resize(chunk, size))
             except ValueError:  # A function with a while loop has no reverse derivative.
                 return
             by_latent, by_hyper = jax.device_get(gradients)
@@ -148,33 +168,33 @@ def _roots(posterior: Posterior) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 @eqx.filter_jit
-def _summed(form: Callable[..., Array], function: _Flattened, at: Any, rows: Any) -> Array:
+def _summed(form: Callable[..., Array], function: Flattened, at: Any, rows: Any) -> Array:
     return jax.vmap(functools.partial(form, function, at))(*rows).sum(axis=0)
 
 
 @eqx.filter_jit
-def _slopes(function: _Flattened, at: Any, directions: Any) -> Array:
+def _slopes(function: Flattened, at: Any, directions: Any) -> Array:
     return jax.vmap(lambda direction: jax.jvp(function, at, direction)[1])(directions)
 
 
 @eqx.filter_jit
-def _gradients(function: _Flattened, at: Any, outputs: AnyArray) -> tuple[Array, Array]:
+def _gradients(function: Flattened, at: Any, outputs: AnyArray) -> tuple[Array, Array]:
     values, pull_back = jax.vjp(function, *at)
     return jax.vmap(pull_back)(jax.nn.one_hot(outputs, len(values), dtype=values.dtype))
 
 
-def _squared_slope(function: _Flattened, at: Any, direction: Any) -> Array:
+def _squared_slope(function: Flattened, at: Any, direction: Any) -> Array:
     return jax.jvp(function, at, direction)[1] ** 2
 
 
-def _slope(function: _Flattened, u: Array, theta: Array, direction: Array) -> Array:
+def _slope(function: Flattened, u: Array, theta: Array, direction: Array) -> Array:
     return jax.jvp(lambda u: function(u, theta), (u,), (direction,))[1]
 
 
-def _product_of_slopes(function: _Flattened, at: Any, left: Array, right: Array) -> Array:
+def _product_of_slopes(function: Flattened, at: Any, left: Array, right: Array) -> Array:
     u, theta = at
     return _slope(function, u, theta, left) * _slope(function, u, theta, right)
 
 
-def _curvature(function: _Flattened, at: Any, left: Array, right: Array) -> Array:
+def _curvature(function: Flattened, at: Any, left: Array, right: Array) -> Array:
     return jax.jvp(lambda u: _slope(function, u, at[1], left), at[:1], (right,))[1]

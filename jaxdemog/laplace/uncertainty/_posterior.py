@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from ..._arrays import AnyArray, PyTree
 from ..execution import Compiled
@@ -52,7 +51,7 @@ class Posterior:
         return self.compiled.problem
 
     @functools.cached_property
-    def _latent_root(self) -> Callable[[AnyArray], Array]:
+    def _latent_root(self) -> Callable[[AnyArray], AnyArray]:
         return self.compiled.hessian.square_root(self.point.expansion.factor)
 
     @functools.cached_property

@@ -1,4 +1,4 @@
-"""The profile likelihood of one hyperparameter, and the interval that it gives."""
+"""The profile likelihood of a hyperparameter or a combination of some, and its interval."""
 
 import dataclasses
 import statistics
@@ -11,7 +11,7 @@ from ..execution import Compiled
 from ..hessian import one_blas_thread
 from ..objective import Marginal, Point, widening
 from ..problem import Problem
-from ..search import QuasiNewtonSearch, working_units
+from ..search import Bounds, QuasiNewtonSearch, working_units
 from ._posterior import Posterior
 
 _MOST_POINTS = 40
@@ -28,7 +28,7 @@ class Profile(NamedTuple):
     model could not be fitted on the way there.
 
     Attributes:
-        values: Values of the hyperparameter, in ascending order.
+        values: Values of the hyperparameter or combination, in ascending order.
         objective: At each, with the other hyperparameters estimated again.
     """
 
@@ -38,23 +38,48 @@ class Profile(NamedTuple):
     upper: float
 
 
-def profile(posterior: Posterior, index: int, level: float) -> Profile:
+def profile(posterior: Posterior, weights: np.ndarray, level: float) -> Profile:
+    """Of `weights @ theta`."""
     rise = statistics.NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+    limits, index = posterior.bounds, _pivot(posterior, weights)
+    mixed, theta = posterior.problem, posterior.point.theta
+    if np.count_nonzero(weights) > 1 or weights[index] != 1:
+        # The combination takes the place of one of its terms.
+        change = np.eye(len(theta))
+        change[index] = weights
+        mixed, theta = dataclasses.replace(mixed, mixing=np.linalg.inv(change)), change @ theta
+        lower, upper = limits.lower.copy(), limits.upper.copy()
+        ends = np.array(limits)[:, weights != 0] * weights[weights != 0]
+        lower[index], upper[index] = ends.min(axis=0).sum(), ends.max(axis=0).sum()
+        root = change @ posterior.hyper_root
+        posterior = dataclasses.replace(posterior, bounds=Bounds(lower, upper), hyper_root=root)
 
     def trace(problem: Problem) -> Profile:
         marginal = Marginal(Compiled(problem))
-        best = marginal.start(posterior.point.theta, posterior.point.u)
+        best = marginal.start(theta, posterior.point.u)
         around = dataclasses.replace(posterior, marginal=marginal, point=best)
-        (below, lower), (above, upper) = (_walk(around, index, side, rise) for side in (-1, 1))
+        walks = (_walk(around, index, side, rise, limits) for side in (-1, 1))
+        (below, lower), (above, upper) = walks
         points = [*below[:0:-1], *above]
         values = np.array([point.theta[index] for point in points])
         return Profile(values, np.array([point.objective for point in points]), lower, upper)
 
     with one_blas_thread():
-        return widening(posterior.problem, trace)
+        return widening(mixed, trace)
 
 
-def _walk(around: Posterior, index: int, side: int, rise: float) -> tuple[list[Point], float]:
+def _pivot(posterior: Posterior, weights: np.ndarray) -> int:
+    """The term with the most room, since the search cannot keep it within its bounds."""
+    theta, (lower, upper) = posterior.point.theta, posterior.bounds
+    (terms,) = np.nonzero(weights)
+    room = np.minimum(theta - lower, upper - theta)[terms] * np.abs(weights[terms])
+    spread = (working_units(posterior.point) * np.abs(weights))[terms]
+    return int(terms[np.lexsort((spread, room))[-1]])
+
+
+def _walk(
+    around: Posterior, index: int, side: int, rise: float, limits: Bounds
+) -> tuple[list[Point], float]:
     """Points from the estimate outwards until the objective has risen by `rise`, and the limit."""
     points, failures, level = [around.point], 0, False
     bound = float(around.bounds[side > 0][index])
@@ -64,6 +89,9 @@ def _walk(around: Posterior, index: int, side: int, rise: float) -> tuple[list[P
         if last.theta[index] == bound:
             return points, bound
         point = _refit(around, last, index, last.theta[index] + side * step)
+        if point is not None and (mixing := around.problem.mixing) is not None:
+            pivot = mixing[index] @ point.theta
+            point = point if limits.lower[index] <= pivot <= limits.upper[index] else None
         before, after = (_deviance_root(each, around.point) for each in (last, point or last))
         if point is None or after - before > 3 * _SPACING:
             failures, step = failures + 1, step / 4

@@ -31,30 +31,55 @@ answer <- function(case) {
   par <- best$par[!pressed]
   obj$fn(par)
   integrated <- is.null(case$profiled)
-  report <- TMB::sdreport(obj, par, bias.correct = integrated)
+  with_error <- case$data$model == "state_space"
+  control <- list(sd = with_error)
+  report <- TMB::sdreport(obj, par, bias.correct = integrated, bias.correct.control = control)
   emit("hyper_std_error", replace(NA * best$par, !pressed, sqrt(diag(report$cov.fixed))))
   emit("latent", report$par.random)
   emit("latent_std_error", sqrt(report$diag.cov.random))
   emit("derived", report$value)
   emit("derived_covariance", report$cov)
   if (integrated) emit("bias_corrected", report$unbiased$value)
+  if (with_error) {
+    emit("bias_corrected_std_error", report$unbiased$sd)
+    combination <- TMB::tmbprofile(obj, lincomb = c(0, 1, -2), ystep = 0.05, trace = 0)
+    emit("combination", confint(combination))
+  }
 
   index <- sum(!pressed[seq_len(case$profile)])
   range <- c(case$lower[case$profile], case$upper[case$profile])
   emit("profile", confint(TMB::tmbprofile(obj, index, ystep = 0.05, parm.range = range, trace = 0)))
 }
 
-# Seconds for an objective and gradient: from the start values, and from a nearby mode.
-time_evaluations <- function(case, repeats) {
-  emit("setup", system.time(obj <- build(case))[["elapsed"]])
-  first <- obj$env$par
-  evaluate <- function(par) system.time({ obj$fn(par); obj$gr(par) })[["elapsed"]]
-  emit("first", evaluate(obj$par))
-  emit("objective", obj$fn(obj$par))
-  emit("warm", sapply(seq_len(repeats), function(i) evaluate(obj$par + 0.01 * i)))
-  emit("cold", replicate(repeats, {
-    obj$env$last.par.best <- obj$env$last.par <- first
-    obj$env$value.best <- Inf
-    evaluate(obj$par)
-  }))
+residuals <- function(case) {
+  obj <- build(case)
+  optimum(obj, case)
+  predict <- function(method, ...) {
+    TMB::oneStepPredict(obj, "y", "keep", method = method, trace = FALSE, ...)
+  }
+  if (case$data$counts) {
+    counts <- predict("oneStepGeneric", discrete = TRUE, discreteSupport = 0:150)
+    emit("count_cdf", counts$Fx)
+    emit("count_probability", counts$px)
+    return(invisible())
+  }
+  emit("off_mode", predict("oneStepGaussianOffMode")$residual)
+  emit("gaussian", predict("oneStepGaussian")$residual)
+  emit("full_gaussian", predict("fullGaussian")$residual)
+  emit("generic", predict("oneStepGeneric")$residual)
+  emit("reordered", predict("oneStepGaussian", subset = c(9, 4, 7), conditional = 1:2)$residual)
+}
+
+# A whole fit as a user makes it, with the standard errors of the parameters and random effects.
+time_fit <- function(case) {
+  invisible(loadNamespace("TMB"))
+  force(case)
+  emit("seconds", system.time({
+    obj <- build(case)
+    if (identical(case$data$taped, 0)) obj <- TMB::normalize(obj, "flag")
+    best <- nlminb(obj$par, obj$fn, obj$gr, lower = case$lower, upper = case$upper)
+    report <- TMB::sdreport(obj, best$par, skip.delta.method = TRUE)
+  })[["elapsed"]])
+  emit("objective", best$objective)
+  emit("hyper_std_error", sqrt(diag(report$cov.fixed)))
 }

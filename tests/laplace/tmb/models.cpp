@@ -114,6 +114,100 @@ Type intercepts(objective_function<Type>* obj) {
   return nll;
 }
 
+template <class Type>
+Type ratings(objective_function<Type>* obj) {
+  DATA_VECTOR(y);
+  DATA_VECTOR(x);
+  DATA_IVECTOR(subject);
+  DATA_IVECTOR(item);
+  PARAMETER_VECTOR(beta);
+  PARAMETER_VECTOR(log_sd);
+  PARAMETER_VECTOR(items);
+  PARAMETER_VECTOR(subjects);
+  vector<Type> sd = exp(log_sd);
+  Type nll = -dnorm(subjects, Type(0), sd(0), true).sum() - dnorm(items, Type(0), sd(1), true).sum();
+  for (int i = 0; i < y.size(); i++)
+    nll -= dnorm(y(i), beta(0) + beta(1) * x(i) + subjects(subject(i)) + items(item(i)), sd(2), true);
+  return nll;
+}
+
+// Unless the determinant is `taped`, TMB::normalize finds it through `flag`, which is quicker.
+template <class Type>
+Type mesh(objective_function<Type>* obj) {
+  DATA_VECTOR(y);
+  DATA_IVECTOR(vertex);
+  DATA_SPARSE_MATRIX(M0);
+  DATA_SPARSE_MATRIX(M1);
+  DATA_SPARSE_MATRIX(M2);
+  DATA_INTEGER(taped);
+  DATA_INTEGER(flag);
+  PARAMETER(intercept);
+  PARAMETER(log_range);
+  PARAMETER(log_sd);
+  PARAMETER_VECTOR(field);
+  Type kappa2 = 8 * exp(-2 * log_range), tau2 = exp(-2 * log_sd) / (4 * M_PI * kappa2);
+  Eigen::SparseMatrix<Type> Q = tau2 * kappa2 * kappa2 * M0 + 2 * tau2 * kappa2 * M1 + tau2 * M2;
+  Type nll = GMRF(Q, taped)(field);
+  if (!flag) return nll;
+  for (int i = 0; i < y.size(); i++) nll -= dpois(y(i), exp(intercept + field(vertex(i))), true);
+  vector<Type> derived(2);
+  derived << exp(intercept) * exp(field).sum(), exp(field(0) - field(1));
+  ADREPORT(derived);
+  return nll;
+}
+
+template <class Type>
+Type catches(objective_function<Type>* obj) {
+  DATA_VECTOR(y);
+  DATA_IVECTOR(time);
+  PARAMETER_VECTOR(coefficients);
+  PARAMETER(intercept);
+  PARAMETER(log_dispersion);
+  PARAMETER(log_sd);
+  PARAMETER(logit_power);
+  PARAMETER_VECTOR(state);
+  Type nll = SCALE(ARk(coefficients), exp(log_sd))(state);
+  Type dispersion = exp(log_dispersion), power = 1 + invlogit(logit_power);
+  for (int i = 0; i < y.size(); i++)
+    nll -= dtweedie(y(i), exp(intercept + state(time(i))), dispersion, power, true);
+  vector<Type> derived(1);
+  derived << exp(intercept) * exp(state).sum();
+  ADREPORT(derived);
+  return nll;
+}
+
+template <class Type>
+Type broods(objective_function<Type>* obj) {
+  DATA_VECTOR(y);
+  DATA_IVECTOR(group);
+  PARAMETER(intercept);
+  PARAMETER(log_nu);
+  PARAMETER(log_sd);
+  PARAMETER_VECTOR(effects);
+  Type nll = -dnorm(effects, Type(0), exp(log_sd), true).sum();
+  for (int i = 0; i < y.size(); i++)
+    nll -= dcompois2(y(i), exp(intercept + effects(group(i))), exp(log_nu), true);
+  vector<Type> derived(1);
+  derived << exp(intercept) * exp(effects).sum();
+  ADREPORT(derived);
+  return nll;
+}
+
+template <class Type>
+Type surveyed(objective_function<Type>* obj) {
+  DATA_VECTOR(y);
+  DATA_VECTOR_INDICATOR(keep, y);
+  DATA_INTEGER(counts);
+  PARAMETER(log_sd);
+  PARAMETER_VECTOR(state);
+  Type nll = -dnorm(state(0), Type(2), Type(0.5), true);
+  for (int t = 1; t < y.size(); t++)
+    nll -= dnorm(state(t), state(t - 1) + Type(0.4) * (1 - exp(state(t - 1) - 2)), exp(log_sd), true);
+  for (int t = 0; t < y.size(); t++)
+    nll -= keep(t) * (counts ? dpois(y(t), exp(state(t)), true) : dnorm(y(t), state(t), Type(0.2), true));
+  return nll;
+}
+
 #undef TMB_OBJECTIVE_PTR
 #define TMB_OBJECTIVE_PTR this
 
@@ -125,5 +219,10 @@ Type objective_function<Type>::operator()() {
   if (model == "volatility") return volatility(this);
   if (model == "lattice") return lattice(this);
   if (model == "intercepts") return intercepts(this);
+  if (model == "ratings") return ratings(this);
+  if (model == "mesh") return mesh(this);
+  if (model == "catches") return catches(this);
+  if (model == "broods") return broods(this);
+  if (model == "surveyed") return surveyed(this);
   Rf_error("unknown model");
 }

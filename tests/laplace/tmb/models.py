@@ -3,15 +3,20 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.stats import multivariate_normal, norm
 
+from jaxdemog import splines
 from jaxdemog.splines import PSpline, poisson_log_density
 
 
 class Case(NamedTuple):
-    """A model and its data. `profile` names the hyperparameter whose profile is compared."""
+    """A model and its data. `profile` names the hyperparameter whose profile is compared.
+
+    The template reads `data` without its densities, and `for_tmb`.
+    """
 
     model: str
     neg_log_joint: Callable
@@ -24,6 +29,9 @@ class Case(NamedTuple):
     fixed: tuple = ()
     tied: tuple = ()
     profiled: tuple = ()
+    for_tmb: Any = None
+    fixed_latents: tuple = ()
+    tied_latents: tuple = ()
 
 
 def _crossed(latent, hyper, data):
@@ -57,6 +65,13 @@ def crossed_mapped():
     case = crossed()
     hyper = case.hyper | {"beta": np.array([0, 0.25])}
     return case._replace(hyper=hyper, fixed=("beta[1]",), tied=("log_sd",), profile="log_sd[0]")
+
+
+def crossed_latents_mapped():
+    case = crossed()
+    latent = case.latent | {"items": 0.3 * np.eye(15)[2]}
+    groups = ("items[0]", "items[5]"), ("subjects[3]", "subjects[4]")
+    return case._replace(latent=latent, fixed_latents=("items[2]",), tied_latents=groups)
 
 
 def crossed_profiled():
@@ -166,7 +181,132 @@ def intercepts(groups=100, each=3):
     return Case("intercepts", _intercepts, _intercepts_derived, latent, hyper, data, "log_sd")
 
 
+def _ratings(latent, hyper, data):
+    subjects, items, beta = latent["subjects"], latent["items"], hyper["beta"]
+    sd = jnp.exp(hyper["log_sd"])
+    mean = beta[0] + beta[1] * data["x"] + subjects[data["subject"]] + items[data["item"]]
+    prior = norm.logpdf(subjects, 0, sd[0]).sum() + norm.logpdf(items, 0, sd[1]).sum()
+    return -prior - norm.logpdf(data["y"], mean, sd[2]).sum()
+
+
+def ratings(y, x, subject, item):
+    """Gaussian, with two crossed factors, on data that the caller brings."""
+    latent = {"items": np.zeros(item.max() + 1), "subjects": np.zeros(subject.max() + 1)}
+    hyper = {"beta": np.zeros(2), "log_sd": np.zeros(3)}
+    data = {"y": y, "x": x, "subject": subject, "item": item}
+    return Case("ratings", _ratings, None, latent, hyper, data, "log_sd[0]")
+
+
+def _mesh(latent, hyper, data):
+    field, density = latent["field"], data["density"]
+    distance, sd = jnp.exp(hyper["log_range"]), jnp.exp(hyper["log_sd"])
+    if isinstance(density, splines.MaternField):
+        prior = density.log_density(field, distance, sd)
+    else:
+        kappa2 = 8 / distance**2
+        weights = jnp.array([kappa2**2, 2 * kappa2, 1]) / (4 * np.pi * kappa2 * sd**2)
+        prior = density.log_density(field, weights)
+    return -prior - poisson_log_density(data["y"], hyper["intercept"] + field[data["vertex"]]).sum()
+
+
+def _mesh_derived(latent, hyper):
+    field = latent["field"]
+    return jnp.array([jnp.exp(hyper["intercept"] + field).sum(), jnp.exp(field[0] - field[1])])
+
+
+def mesh(vertices=900, matern=False):
+    """Counts at two thirds of the vertices of an irregular mesh, whose spacing is about 1."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+    from scipy.spatial import Delaunay
+
+    rng, side = np.random.RandomState(6), round(vertices**0.5)
+    grid = np.indices((side, side)).reshape(2, -1).T
+    points = grid + rng.uniform(-0.45, 0.45, grid.shape) * (grid % (side - 1) != 0)
+    field = splines.MaternField(points, Delaunay(points).simplices)
+    mass, stiffness = field.matrices()
+    noise = np.sqrt(mass.diagonal() * 4 * np.pi / 8) * rng.normal(size=len(points))
+    truth = 0.7 * spsolve(mass / 8 + stiffness, noise)
+    vertex = rng.choice(len(points), 2 * len(points) // 3, replace=False)
+    matrices = mass, stiffness, stiffness @ sparse.diags_array(1 / mass.diagonal()) @ stiffness
+    data = {
+        "y": rng.poisson(np.exp(1.5 + truth[vertex])) * 1.0,
+        "vertex": vertex,
+        "density": field if matern else splines.SparseGaussian(matrices),
+    }
+    latent, hyper = {"field": 0 * truth}, {"intercept": 0.0, "log_range": 1.0, "log_sd": 0.0}
+    for_tmb = dict(zip(("M0", "M1", "M2"), matrices, strict=True)) | {"taped": 1, "flag": 1}
+    return Case("mesh", _mesh, _mesh_derived, latent, hyper, data, "log_range", for_tmb=for_tmb)
+
+
+def matern():
+    return mesh(144, matern=True)
+
+
+def _catches(latent, hyper, data):
+    state, power = latent["state"], 1 + jax.nn.sigmoid(hyper["logit_power"])
+    prior = splines.ARk(len(state), hyper["coefficients"], jnp.exp(-2 * hyper["log_sd"]))
+    mean, dispersion = jnp.exp(hyper["intercept"] + state[data["time"]]), hyper["log_dispersion"]
+    density = splines.tweedie_log_density(data["y"], mean, jnp.exp(dispersion), power)
+    return -prior.log_density(state) - density.sum()
+
+
+def _catches_derived(latent, hyper):
+    return jnp.exp(hyper["intercept"] + latent["state"]).sum(keepdims=True)
+
+
+def catches(times=110, each=2):
+    """Tweedie observations, of power 1.5 and dispersion 1, of a second-order autoregression."""
+    rng, state = np.random.RandomState(7), [0.0, 0.0]
+    for shock in rng.normal(0, 0.5, times):
+        state.append(0.9 * state[-1] - 0.4 * state[-2] + shock)
+    time = np.repeat(np.arange(times), each)
+    root = np.exp((0.5 + np.array(state[2:])[time]) / 2)
+    data = {"y": rng.gamma(rng.poisson(2 * root), root / 2), "time": time}
+    hyper = dict.fromkeys(["intercept", "log_dispersion", "log_sd", "logit_power"], 0.0)
+    hyper = {"coefficients": np.array([0.3, 0.0])} | hyper
+    latent = {"state": np.zeros(times)}
+    return Case("catches", _catches, _catches_derived, latent, hyper, data, "logit_power")
+
+
+def _broods(latent, hyper, data):
+    effects = latent["effects"]
+    mean, nu = jnp.exp(hyper["intercept"] + effects[data["group"]]), jnp.exp(hyper["log_nu"])
+    density = splines.conway_maxwell_poisson_log_density(data["y"], mean, nu)
+    return -norm.logpdf(effects, 0, jnp.exp(hyper["log_sd"])).sum() - density.sum()
+
+
+def broods(groups=20, each=3):
+    """Binomial counts, which vary less than the Poisson, as Conway-Maxwell-Poisson ones."""
+    rng, group = np.random.RandomState(8), np.repeat(np.arange(groups), each)
+    data = {"y": rng.binomial(10, rng.beta(4, 4, groups)[group]) * 1.0, "group": group}
+    latent, hyper = {"effects": np.zeros(groups)}, {"intercept": 1.0, "log_nu": 0.0, "log_sd": 0.0}
+    return Case("broods", _broods, _intercepts_derived, latent, hyper, data, "log_nu")
+
+
+def _surveyed(latent, hyper, data):
+    state, y = latent["state"], data["y"]
+    expected = state[:-1] + 0.4 * (1 - jnp.exp(state[:-1] - 2))
+    steps = norm.logpdf(state[1:], expected, jnp.exp(hyper["log_sd"])).sum()
+    seen = poisson_log_density(y, state) if data["counts"] else norm.logpdf(y, state, 0.2)
+    return -norm.logpdf(state[0], 2, 0.5) - steps - (data["keep"] * seen).sum()
+
+
+def surveyed(counts, times=20):
+    """A Ricker population, counted or measured, for one-step residuals."""
+    rng, state = np.random.RandomState(9), [2.0]
+    for shock in rng.normal(0, 0.4, times - 1):
+        state.append(state[-1] + 0.4 * (1 - np.exp(state[-1] - 2)) + shock)
+    y = rng.poisson(np.exp(state)) * 1.0 if counts else rng.normal(state, 0.2)
+    data = {"y": y, "keep": np.ones(times), "counts": int(counts)}
+    latent, hyper = {"state": np.full(times, 2.0)}, {"log_sd": 0.0}
+    return Case("surveyed", _surveyed, None, latent, hyper, data, "log_sd")
+
+
 COMPARED = {
     make.__name__: make
-    for make in (crossed, crossed_mapped, crossed_profiled, state_space, volatility, lattice)
+    for make in (
+        *(crossed, crossed_mapped, crossed_latents_mapped, crossed_profiled),
+        *(state_space, volatility, lattice, mesh, matern, catches, broods),
+    )
 }

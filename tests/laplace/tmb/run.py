@@ -13,14 +13,15 @@ from pathlib import Path
 
 import numpy as np
 import platformdirs
+from scipy import sparse
 
 from jaxdemog.laplace.problem._layout import Layout
 from jaxdemog.laplace.search._constraints import constrain, tie
-from tests.laplace.tmb.models import COMPARED
+from tests.laplace.tmb.models import COMPARED, surveyed
 
 FOLDER = Path(__file__).parent
 ANSWERS = FOLDER / "answers.json"
-MISSING = "R with TMB is absent (on Debian: r-cran-tmb, r-cran-rcppeigen and r-base-dev)"
+MISSING = "R with TMB is absent (on Debian: r-cran-tmb, -rcppeigen, -numderiv and r-base-dev)"
 _COMPILE = 'flags = "-O2 -g0", framework = "TMBad", safebounds = FALSE, libinit = FALSE'
 _CACHE = Path(os.environ.get("JAXDEMOG_TMB_CACHE") or platformdirs.user_cache_path("jaxdemog-tmb"))
 
@@ -60,6 +61,10 @@ def call(function, case, *arguments):
     }
 
 
+def residuals():
+    return call("residuals", surveyed(counts=False)) | call("residuals", surveyed(counts=True))
+
+
 def flatten_as_r(tree):
     """The leaves end to end, each with its first axis running fastest."""
     return np.concatenate([np.ravel(tree[name], order="F") for name in sorted(tree)])
@@ -69,8 +74,14 @@ def _describe(case):
     layout = tie(Layout.of(case.hyper), case.tied)
     _, bounds = constrain(layout, case.hyper, case.bounds, case.fixed)
     levels = layout.unflatten(np.where(bounds.movable, np.arange(layout.size), np.nan))
+    latents = tie(Layout.of(case.latent), case.tied_latents).holding(
+        case.fixed_latents, case.latent
+    )
+    if latents.ties:
+        levels |= latents.unflatten(np.arange(latents.size), held=np.nan)
+    data = {name: each for name, each in case.data.items() if name not in ("density", "keep")}
     return {
-        "data": case.data | {"model": case.model},
+        "data": data | (case.for_tmb or {}) | {"model": case.model},
         "parameters": case.latent | case.hyper,
         "map": {name: _Code(f"factor({_literal(each)})") for name, each in levels.items()},
         "random": np.array([name for name in case.latent if name not in case.profiled]),
@@ -90,6 +101,10 @@ def _literal(value):
         return value if isinstance(value, _Code) else json.dumps(value)
     if isinstance(value, dict):
         return f"list({', '.join(f'{name} = {_literal(each)}' for name, each in value.items())})"
+    if sparse.issparse(value):
+        each = sparse.coo_array(value)
+        triplets = ", ".join(map(_literal, (each.row + 1, each.col + 1)))
+        return f'Matrix::sparseMatrix({triplets}, x = {_literal(each.data)}, repr = "T")'
     entries = json.dumps(np.ravel(value, order="F").tolist(), indent=0)[1:-1]
     vector = f"c({entries.replace('Infinity', 'Inf').replace('NaN', 'NA')})"
     return f"matrix({vector}, {len(value)})" if np.ndim(value) == 2 else vector
@@ -109,7 +124,8 @@ if __name__ == "__main__":
     if version() is None:
         raise SystemExit(MISSING)
     rows = [f' "tmb_version": "{version()}"']
-    for name, make in COMPARED.items():
-        lines = (f'  "{key}": {json.dumps(each)}' for key, each in call("answer", make()).items())
+    answers = {name: call("answer", make()) for name, make in COMPARED.items()}
+    for name, answer in (answers | {"residuals": residuals()}).items():
+        lines = (f'  "{key}": {json.dumps(each)}' for key, each in answer.items())
         rows.append(f' "{name}": {{\n' + ",\n".join(lines) + "\n }")
     ANSWERS.write_text("{\n" + ",\n".join(rows) + "\n}\n")

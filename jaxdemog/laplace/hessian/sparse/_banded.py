@@ -1,4 +1,4 @@
-"""The sparse back end to the Hessian: a product for each colour, and an arrow-shaped factor."""
+"""The sparse back end for a narrow band: a product for each colour, and an arrow-shaped factor."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
@@ -11,13 +11,12 @@ from jax import Array
 
 from ...._arrays import AnyArray
 from .._dense import map_in_chunks
-from .._interface import AbstractHessian, Factor, Joint, Selection
+from .._interface import Factor, Joint, Selection
 from ._arrow import Arrow, ArrowFactor, diagonal_of, factorise
+from ._interface import AGREEMENT, PRODUCTS_AT_ONCE, AbstractSparseHessian
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-_AGREEMENT = 1e-8
 
 
 class _Parts(NamedTuple):
@@ -25,7 +24,7 @@ class _Parts(NamedTuple):
     variances: Array
 
 
-class SparseHessian(AbstractHessian):
+class BandedHessian(AbstractSparseHessian):
     """The Hessian held as its products with a few vectors, a row for each.
 
     Latents of one colour are never neighbours of the same latent, so the product with a colour's
@@ -43,7 +42,6 @@ class SparseHessian(AbstractHessian):
         border: The number of latents in the border.
     """
 
-    name: ClassVar[str] = "sparse"
     products_per_factor: ClassVar[int] = 12
     colours: AnyArray
     partners: AnyArray
@@ -62,14 +60,14 @@ class SparseHessian(AbstractHessian):
             return jax.jvp(lambda u: jax.grad(model.joint)(u, theta), (u,), (vector,))[1]
 
         products = map_in_chunks(
-            lambda k: product((self.colours == k).astype(u.dtype)), count, chunk=16
+            lambda k: product((self.colours == k).astype(u.dtype)), count, chunk=PRODUCTS_AT_ONCE
         )
         check = product(self._scaled_probe(jax.lax.stop_gradient(products)))
         return jnp.concatenate([products, jax.lax.stop_gradient(check)[None]])
 
     def covers(self, matrix: Array) -> Array:
         terms = matrix[: len(self.partners)] * _take(self._scaled_probe(matrix), self.partners)
-        missed = jnp.abs(terms.sum(axis=0) - matrix[-1]) > _AGREEMENT * jnp.abs(terms).sum(axis=0)
+        missed = jnp.abs(terms.sum(axis=0) - matrix[-1]) > AGREEMENT * jnp.abs(terms).sum(axis=0)
         return ~jnp.any(missed & (self.positions < self._inner))
 
     def damp(self, matrix: Array, damping: Array) -> Array:
@@ -123,9 +121,7 @@ class SparseHessian(AbstractHessian):
         return self.positions >= self._inner
 
     def _scaled_probe(self, products: Array) -> Array:
-        """In each latent's own units, so that no large entry hides a missed one."""
-        diagonal = jnp.abs(products[self.colours, jnp.arange(len(self.colours))])
-        return jnp.asarray(self.probe) / jnp.sqrt(jnp.where(diagonal > 0, diagonal, 1))
+        return self.in_own_units(self.probe, products[self.colours, jnp.arange(len(self.colours))])
 
     def _to_arrow(self, products: Array) -> Arrow:
         size, count, block, inner = len(self.colours), len(self.partners), self.block, self._inner
@@ -158,7 +154,7 @@ class SparseHessian(AbstractHessian):
 
 
 @jax.jit
-def _spread(backend: SparseHessian, factor: ArrowFactor, columns: Array) -> Array:
+def _spread(backend: BandedHessian, factor: ArrowFactor, columns: Array) -> Array:
     return backend._in_arrow_order(factor.spread, columns)
 
 

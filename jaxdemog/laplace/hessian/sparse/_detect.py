@@ -9,6 +9,7 @@ Products ask nothing of how a model is written, where an analysis of its program
 primitive that it uses, and cannot see the zeros of a dense design matrix.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -30,8 +31,28 @@ _LEAST_SETTLED = 0.1  # of the rows, for a round to be
 _POOL_GROWTH = 3
 
 
-def find_pattern(probe: Probe, size: int, most_entries: float) -> "csr_array | None":
-    """The symmetric pattern with its diagonal, or None if it has more than `most_entries`."""
+class _OutOfProducts(Exception):
+    pass
+
+
+def find_pattern(
+    probe: Probe, size: int, most_entries: float, most_products: float = np.inf
+) -> "csr_array | None":
+    """The symmetric pattern with its diagonal, or None if it takes too many entries or products."""
+    products = itertools.count(BATCH, BATCH)
+
+    def rationed(pools: np.ndarray) -> np.ndarray:
+        if next(products) > most_products:
+            raise _OutOfProducts
+        return probe(pools)
+
+    try:
+        return _search(rationed, size, most_entries)
+    except _OutOfProducts:
+        return None
+
+
+def _search(probe: Probe, size: int, most_entries: float) -> "csr_array | None":
     from scipy import sparse
 
     rng = np.random.default_rng(0)

@@ -21,6 +21,7 @@ class StagedHessian(AbstractWholeHessian):
 
     name: ClassVar[str] = "staged"
     has_gauss_newton: ClassVar[bool] = True
+    compiles_slowly: ClassVar[bool] = True
     products_per_factor: ClassVar[int] = 50
     most_latents_in_pairs: ClassVar[int] = 1500  # Beyond it, a second one adds about a gigabyte.
     describe: Callable[[PyTree, PyTree], Recursion]
