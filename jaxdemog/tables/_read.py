@@ -11,10 +11,20 @@ from jaxdemog._errors import InputError, did_you_mean
 from jaxdemog.tables._kinds import Kind, as_kind
 from jaxdemog.tables._source import OneSource, Source, TableFile
 from jaxdemog.tables.checks._reconcile import reconcile
-from jaxdemog.tables.layout._body import Body, find_body, stack
+from jaxdemog.tables.layout._body import Body, find_body
 from jaxdemog.tables.layout._scan import Scan, scan
-from jaxdemog.tables.meaning._countries import Place, UnknownCountry, is_among, names_for
-from jaxdemog.tables.meaning._words import is_total, listed, quote
+from jaxdemog.tables.layout._stack import stack
+from jaxdemog.tables.meaning._countries import (
+    Place,
+    UnknownCountry,
+    countries_titled,
+    is_among,
+    iso_code,
+    names_for,
+    spelling,
+)
+from jaxdemog.tables.meaning._text import listed, quote
+from jaxdemog.tables.meaning._words import is_total
 from jaxdemog.tables.rows._curve import tidy_curves
 from jaxdemog.tables.rows._tidy import tidy
 
@@ -178,16 +188,35 @@ def _country_table(kind: Kind, scans: list[Scan], country: str | None) -> Table:
         if each.has_places and not mine and country is not None and each.layout.sample:
             notes.append(f"{each.grid.name} has no rows for {quote(country)}.")
             continue
+        if other := _another_country(each, names):
+            notes.append(f"{each.grid.name} was not used, since its title names {quote(other)}.")
+            continue
         body = find_body(each, [cell for place in mine for cell in each.places[place] or []])
         if not len(body.rows):
             chosen = " that match `where`" if each.hints.where else ""
             raise InputError(f"{each.grid.name} has no rows of data{chosen}.")
         bodies.append(body)
         spelt = spelt or mine[0].label or None
+    if not bodies and not _places(scans) and notes:
+        raise UnknownCountry(
+            f"There are no rows for the country {quote(country or '')}. {notes[0]} If it is meant "
+            "to serve all the same, set trust = true."
+        )
     if not bodies:
         raise _unknown(country or "", scans)
     rows = _table(kind, bodies, notes)
     return Table(rows, tuple(notes), spelt)
+
+
+def _another_country(scan: Scan, names: set[str]) -> str | None:
+    """The country in the title of a file that has no column for one, unless it is ours."""
+    titles = scan.layout.titles
+    if scan.has_places or scan.hints.trust or not titles or not any(map(iso_code, names)):
+        return None
+    titled = countries_titled(titles)
+    words = set(spelling(" ".join(titles)).split())
+    is_ours = names & titled.keys() or any(len(n) > 3 and {*n.split()} <= words for n in names)
+    return None if is_ours else next(iter(titled.values()), None)
 
 
 def _table(kind: Kind, bodies: list[Body], notes: list[str]) -> pd.DataFrame:

@@ -27,6 +27,7 @@ class TableFile(BaseModel):
         sex: The sex of every row, for a file that does not say.
         year: The year, period or date of every row, for a file that does not say.
         where: Keeps the rows whose column has this value, or one of these values.
+        trust: Take the table for what it is given as, whatever its titles and its numbers suggest.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -42,6 +43,7 @@ class TableFile(BaseModel):
     sex: str | None = None
     year: Cell | None = None
     where: dict[str, Cell | list[Cell]] = {}
+    trust: bool = False
 
 
 OneSource: TypeAlias = str | os.PathLike[str] | TableFile | pd.DataFrame

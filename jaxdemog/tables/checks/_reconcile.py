@@ -6,7 +6,7 @@ import pandas as pd
 from jaxdemog._errors import InputError
 from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables.checks._overlaps import adds_up, redundant_ages, rounding_unit, where
-from jaxdemog.tables.meaning._words import listed
+from jaxdemog.tables.meaning._text import listed
 
 _FLAGS = ("dated", "windowed")
 _MOST_NOTES = 8
@@ -24,6 +24,8 @@ def reconcile(parts: list[pd.DataFrame], kind: Kind, notes: list[str]) -> pd.Dat
     if exposures:
         exposure = _reconcile(pd.concat(exposures, ignore_index=True), kind, notes)
         rows = _with_exposure(rows, exposure, notes)
+    if "dated" in rows:  # Of a base population's files, only some may have it.
+        rows = rows.assign(dated=rows["dated"].eq(True))
     return rows.sort_values(list(kind.keys), ignore_index=True).drop(columns="part")
 
 

@@ -19,7 +19,8 @@ import pandas as pd
 from jaxdemog._errors import InputError, did_you_mean
 from jaxdemog.tables._source import Cell, TableFile
 from jaxdemog.tables.files import _decode
-from jaxdemog.tables.meaning._words import clean, fold, listed, quote, starts_note
+from jaxdemog.tables.meaning._text import clean, fold, listed, quote
+from jaxdemog.tables.meaning._words import starts_note
 
 Record: TypeAlias = tuple[int, list[Cell]]
 
@@ -27,6 +28,7 @@ _HEAD_ROWS = 250
 _MOST_LINES_IN_A_CELL = 50
 _WIDE_GAPS, _SPACES = "  ", " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES, _WIDE_GAPS)
+_FLAGS = re.compile(r" +[a-z@]*\s*$")
 _NUMERIC = re.compile(r"\s*[-+]?\.?\d[\d.,'\s]*([eE][-+]?\d+)?\s*")
 
 
@@ -98,6 +100,25 @@ class _TextGrid(Grid):
             self._skipped = match[0] if match else ""
 
 
+class _EurostatGrid(_TextGrid):
+    """Eurostat's bulk files: labels parted by commas, then numbers with flags, parted by tabs."""
+
+    def _split(self, number: int, line: str, following: Iterator[tuple[int, str]]) -> list[str]:
+        labels, *numbers = line.split("\t")
+        return [*labels.partition("\\")[0].split(","), *(_FLAGS.sub("", n) for n in numbers)]
+
+    def skip_alike(self, cells: int) -> None:
+        """The country is the last label, so no two rows start alike."""
+
+
+class _LabelledGrid(_TextGrid):
+    """SDMX-CSV, whose cells may have a code before their label, as in `F:Females`."""
+
+    def _split(self, number: int, line: str, following: Iterator[tuple[int, str]]) -> list[str]:
+        cells = super()._split(number, line, following)
+        return [re.sub(r"^([\w-]+): ?\S.*", r"\1", cell) for cell in cells]
+
+
 def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
     """A DataFrame, whose rows are counted from 1."""
     if any(level is not None and level not in frame for level in frame.index.names):
@@ -143,6 +164,10 @@ def _text_grids(open_bytes: _decode.Opener, start: bytes, hints: TableFile) -> l
     present = [mark for mark in _SEPARATORS if mark in text] or [","]
     present.sort(key=lambda mark: -_regularity(_TextGrid("", partial(iter, first), mark)))
     grids: list[Grid] = [_TextGrid(str(path), lines, mark) for mark in present]
+    if re.match(r"(\w+,)+\w+\\\w+ *\t", first[0]):
+        grids = [_EurostatGrid(str(path), lines, "\t")]
+    elif re.match(r'"?(DATAFLOW|STRUCTURE)"?[,;]', first[0]):
+        grids = [_LabelledGrid(str(path), lines, present[0])]
     if not hints.encoding and not encoding.startswith("utf"):
         for grid in grids:
             grid.notes.append(f"The text is not UTF-8 and was read as {encoding}.")

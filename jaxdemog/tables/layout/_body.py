@@ -1,32 +1,19 @@
-"""From the rows below a header to a long table: notes out, labels filled in, columns stacked."""
+"""From the rows below a header to rows of data: notes out, and labels filled in."""
 
-import re
 from dataclasses import dataclass, replace
-from pathlib import PurePath
 
 import numpy as np
-import pandas as pd
 
 from jaxdemog._errors import InputError
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables.layout._cells import Cells, each
-from jaxdemog.tables.layout._layout import Layout, missing_column
-from jaxdemog.tables.layout._scan import CENTRAL_VARIANTS, Scan, leaves_repeats_blank
+from jaxdemog.tables.layout._cells import each
+from jaxdemog.tables.layout._scan import Scan, leaves_repeats_blank
 from jaxdemog.tables.meaning._labels import read_age, read_sex, read_time, reads_as
 from jaxdemog.tables.meaning._numbers import is_number
-from jaxdemog.tables.meaning._words import (
-    SEX_OF,
-    clean,
-    fold,
-    is_total,
-    listed,
-    quote,
-    squash,
-    starts_note,
-)
+from jaxdemog.tables.meaning._text import clean, fold, listed
+from jaxdemog.tables.meaning._words import starts_note
 
-_SEX_WORD = re.compile(r"(?<![a-z])((?:fe)?males?|(?:wo)?men|girls|boys|both.sexes)(?![a-z])")
-_READERS = {"age": read_age, "year": read_time, "sex": read_sex}
+READERS = {"age": read_age, "year": read_time, "sex": read_sex}
 
 
 @dataclass(frozen=True)
@@ -100,9 +87,9 @@ def _is_data(body: Body) -> np.ndarray:
             if position != layout.keys.get("country")
         )
         is_data[at] = not is_prose and any(
-            reads_as(_READERS[name], columns[position][at]) and (filled[at] > 1 or name == "age")
+            reads_as(READERS[name], columns[position][at]) and (filled[at] > 1 or name == "age")
             for role, position in layout.keys.items()
-            if (name := role.removesuffix("_start")) in _READERS
+            if (name := role.removesuffix("_start")) in READERS
         )
     return is_data & ~is_note & ~(repeats_header & bool(layout.keys))
 
@@ -119,7 +106,7 @@ def _read_other_rows(body: Body, is_data: np.ndarray) -> Body:
     passed = []
     for at in np.flatnonzero(~is_data & filled):
         text = " ".join(filter(None, (clean(cells[at]) for cells in body.columns.values())))
-        name = next((name for name in sections if reads_as(_READERS[name], text)), None)
+        name = next((name for name in sections if reads_as(READERS[name], text)), None)
         if name:
             sections[name][at:] = text
         else:
@@ -146,165 +133,3 @@ def _fill_down(body: Body) -> Body:
                 np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))
             ]
     return replace(body, columns=columns)
-
-
-def stack(body: Body) -> Cells:
-    """One row for each sex, year and age that the columns of numbers stand for."""
-    body = _without_parts(body)
-    scan, layout = body.scan, body.scan.layout
-    groups: dict[tuple[tuple[str, str], ...], dict[str, np.ndarray]] = {}
-    for column in layout.values:
-        labels = tuple(sorted(column.labels.items()))
-        groups.setdefault(labels, {})[column.role] = body.columns[column.position]
-    size = len(body.rows)
-    down = {role: body.columns[position] for role, position in layout.keys.items()}
-    down |= {name: cells for name, cells in body.columns.items() if isinstance(name, str)}
-    columns = {role: np.tile(cells, len(groups)) for role, cells in down.items()}
-    for name in {name for labels in groups for name, _ in labels}:
-        texts = np.array([dict(labels).get(name, "") for labels in groups], dtype=object)
-        columns[name] = np.repeat(texts, size)
-    empty = np.full(size, "", dtype=object)
-    for role in {column.role for column in layout.values}:
-        columns[role] = np.concatenate([group.get(role, empty) for group in groups.values()])
-    units = [
-        c
-        for at in scan.positions
-        if squash(layout.headings[at]).startswith("unit")
-        for c in set(body.columns[at])
-    ]
-    context = [*layout.titles, scan.grid.sheet, *units, *body.remarks]
-    cells = Cells(
-        scan.grid.name,
-        np.tile(body.rows, len(groups)),
-        columns,
-        context,
-        [*scan.grid.notes, *body.notes],
-    )
-    cells.notes.insert(0, _describe(layout))
-    for name, hint in (("sex", scan.hints.sex), ("year", scan.hints.year)):
-        _supply(cells, body, name, hint)
-    if "age" in layout.kind.optional and not (layout.down("age") or layout.across("age")):
-        cells.columns["age"] = np.full(len(cells.rows), "0+", dtype=object)
-    return cells
-
-
-def _describe(layout: Layout) -> str:
-    read = [f"{role} from {_column_name(layout, at)}" for role, at in layout.keys.items()]
-    for role in dict.fromkeys(column.role for column in layout.values):
-        headings = [quote(column.heading) for column in layout.values if column.role == role]
-        read.append(f"{role} from {listed(headings, 3)}")
-    tidy = [f"{name} from {name!r}" for name in (*layout.keys, *layout.kind.values)]
-    renamed = [text for text in read if text not in tidy]
-    return f"Read {'; '.join(renamed)}." if renamed else ""
-
-
-def _column_name(layout: Layout, position: int) -> str:
-    return (
-        quote(layout.headings[position]) if layout.headings[position] else f"column {position + 1}"
-    )
-
-
-def _without_parts(body: Body) -> Body:
-    """Where rows repeat for Total, Urban and Rural, or Median, Lower and Upper, keep the first."""
-    layout = body.scan.layout
-    read = {*layout.keys.values(), *layout.codes, *(column.position for column in layout.values)}
-    labels = [
-        name for name in body.columns if name in layout.keys.values() or isinstance(name, str)
-    ]
-    others = [position for position in body.scan.positions if position not in read]
-    for position in others:
-        cells = body.columns[position]
-        whole = each(cells, _is_whole)
-        if whole.any() and not whole.all() and _repeats(body, labels).any():
-            body.notes.append(
-                f"Only the rows whose {_column_name(layout, position)} is "
-                f"{quote(cells[whole][0])} were read; {(~whole).sum():,} others were set aside."
-            )
-            body = body.only(whole)
-    if others and "curve" not in layout.keys and (repeats := _repeats(body, labels)).any():
-        _explain_repeats(body, repeats, labels, others)
-    return body
-
-
-def _is_whole(cell: Cell) -> bool:
-    first_word = re.split("[ ,:]", clean(cell))[0]
-    return is_total(first_word) or squash(cell) in (
-        *CENTRAL_VARIANTS,
-        "national",
-        "both",
-        "bothsexes",
-    )
-
-
-def _repeats(body: Body, names: list[int | str]) -> np.ndarray:
-    frame = pd.DataFrame(
-        {name: pd.factorize(body.columns[name])[0] for name in names}, index=body.rows
-    )
-    return frame.duplicated().to_numpy() if names else np.arange(len(body.rows)) > 0
-
-
-def _explain_repeats(
-    body: Body, repeats: np.ndarray, labels: list[int | str], others: list[int]
-) -> None:
-    """Name the column that tells repeated rows apart, if one does."""
-    layout, at = body.scan.layout, repeats.argmax()
-    for position in sorted(others, key=lambda position: len(set(body.columns[position]))):
-        cells = body.columns[position]
-        if (
-            layout.headings[position]
-            and len(set(cells)) < len(cells)
-            and not _repeats(body, [*labels, position])[at]
-        ):
-            heading, values = (
-                quote(layout.headings[position]),
-                [quote(c) for c in dict.fromkeys(cells)],
-            )
-            by = f", or smooth each with --by {heading}" if layout.kind.name == "curve" else ""
-            raise InputError(
-                f"{body.scan.grid.name}, row {body.rows[at]}: this is a duplicate of an earlier "
-                f"row, but for {heading} ({listed(values)}). Choose rows with "
-                f"where = {{ {heading} = {values[0]} }}{by}."
-            )
-
-
-def _supply(cells: Cells, body: Body, name: str, hint: Cell | None) -> None:
-    """Give every row the sex or the year that a hint, a title or the file's name states."""
-    layout = body.scan.layout
-    stated = name in cells.columns or layout.down(name)
-    if hint is not None and (stated or name not in layout.kind.dimensions):
-        raise InputError(
-            f"{cells.file}: {name} cannot be set for this table. To choose rows, use `where`."
-        )
-    if stated or name not in layout.kind.dimensions:
-        return
-    if hint is not None and not reads_as(_READERS[name], hint):
-        raise InputError(f"{cells.file}: the setting {name} = {hint!r} is not a {name}.")
-    if hint is None:
-        texts = [*layout.titles, body.scan.grid.sheet, PurePath(body.scan.hints.file).name]
-        found = _sex_in(texts) if name == "sex" else _census_year_in(texts, layout)
-        if found:
-            hint = found[0]
-            cells.notes.append(f"The {name} was taken to be {hint}, from {quote(found[1])}.")
-        elif name not in layout.kind.optional:
-            advice = f" If every row has the same, set {name}."
-            raise InputError(missing_column(cells.file, layout, name) + advice)
-        elif name == "sex":
-            hint = "both"
-            cells.notes.append("No sex is given, so the rows were taken to be for both sexes.")
-    if hint is not None:
-        cells.columns[name] = np.full(len(cells.rows), hint, dtype=object)
-
-
-def _sex_in(texts: list[str]) -> tuple[str, str] | None:
-    for text in texts:
-        if sexes := {SEX_OF[squash(word)] for word in _SEX_WORD.findall(fold(text))}:
-            return (sexes.pop(), text) if len(sexes) == 1 else None
-    return None
-
-
-def _census_year_in(texts: list[str], layout: Layout) -> tuple[str, str] | None:
-    for text in texts if layout.kind.name == "census" else []:
-        years = set(re.findall(r"(?<!\d)(?:1[89]|20)\d\d(?!\d)", text))
-        if len(years) == 1 and (text in years or re.search("cens|population", fold(text))):
-            return years.pop(), text
-    return None

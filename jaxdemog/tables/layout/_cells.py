@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxdemog._errors import InputError
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables.meaning._words import clean, quote
+from jaxdemog.tables.meaning._text import clean, quote
 
 T = TypeVar("T")
 
@@ -30,6 +30,7 @@ class Cells:
         columns: Cells by role.
         context: The text around the table: titles, the sheet's name, notes.
         notes: What has been assumed so far.
+        indicators: The cells of any columns that say what the numbers are, or in what units.
         problems: The first thing wrong with each row, by position.
     """
 
@@ -38,6 +39,7 @@ class Cells:
     columns: dict[str, np.ndarray]
     context: list[str]
     notes: list[str]
+    indicators: list[str]
     problems: dict[int, str] = field(default_factory=dict)
 
     def read(

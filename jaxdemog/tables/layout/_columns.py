@@ -10,14 +10,9 @@ from jaxdemog.tables.layout._layout import Layout, NoLayout, missing_column
 from jaxdemog.tables.meaning._countries import iso_code
 from jaxdemog.tables.meaning._labels import read_age, read_sex, read_time, reads_as
 from jaxdemog.tables.meaning._numbers import is_number
-from jaxdemog.tables.meaning._words import (
-    PERHAPS_COUNTRY,
-    SEX_OF,
-    fold,
-    listed,
-    quote,
-    squash,
-)
+from jaxdemog.tables.meaning._quantities import mismatch, speaks_against
+from jaxdemog.tables.meaning._text import fold, listed, quote, squash
+from jaxdemog.tables.meaning._words import SEXES, either, sex_of, spellings, squashed
 
 
 def with_keys(layout: Layout, stacks: list[list[str]], chosen: dict[str, int]) -> Layout:
@@ -33,7 +28,7 @@ def with_keys(layout: Layout, stacks: list[list[str]], chosen: dict[str, int]) -
             found.append((name[1], position, name[0]))
     keys = {role: position for _, position, role in sorted(found, reverse=True)}
     keys.pop("code", None)
-    if any(squash(cell) in ("urban", "rural") for cell in layout.cells(keys.get("country", 0))):
+    if any(squash(cell) in squashed("label.part") for cell in layout.cells(keys.get("country", 0))):
         keys.pop("country", None)
     for dimension in ("age", "year", "tips"):
         if dimension in chosen:
@@ -58,7 +53,7 @@ def _role_by_content(layout: Layout, position: int) -> str | None:
     lacking = [name for name in layout.kind.dimensions if not layout.down(name)]
     texts = [cell for cell in cells if not is_number(cell)]
     if (
-        heading in PERHAPS_COUNTRY
+        heading in spellings("perhaps_country")
         and layout.kind.name != "curve"
         and any(iso_code(str(t)) for t in texts)
     ):
@@ -66,7 +61,7 @@ def _role_by_content(layout: Layout, position: int) -> str | None:
             return "code"
         return None if "country" in layout.keys else "country"
     if "sex" in lacking and any(
-        len(squash(text)) > 2 and SEX_OF.get(squash(text), "both") != "both" for text in texts
+        len(squash(text)) > 2 and sex_of(text) in ("female", "male") for text in texts
     ):
         return "sex" if all(reads_as(read_sex, cell) for cell in cells) else None
     if "year" in lacking and cells and not heading and all(reads_as(read_time, c) for c in cells):
@@ -85,7 +80,7 @@ def value_columns(
     default = hints.values or _unnamed_role(layout, grid)
     given = [
         ValueColumn(
-            at, layout.headings[at], *((default, 0, {"sex": role}) if role in SEX_OF else (role, 0))
+            at, layout.headings[at], *((default, 0, {"sex": role}) if role in SEXES else (role, 0))
         )
         for role, at in chosen.items()
         if role in (*kind.values, "female", "male", "both")
@@ -113,9 +108,11 @@ def value_columns(
 def _unnamed_role(layout: Layout, grid: Grid) -> str:
     """What columns such as Male and Female hold: exposures, if a table of deaths says so."""
     if layout.kind.name == "deaths":
+        deaths, people = either("quantity.deaths"), either("quantity.population")
+        pattern = f"(death|{deaths})|exposure|population|{people}"
         for text in (*layout.titles, grid.sheet, re.split(r"[/\\]", grid.name)[-1]):
-            if match := re.search("death|exposure|person.?years|population", fold(text)):
-                return "deaths" if match[0] == "death" else "person_years"
+            if match := re.search(pattern, re.sub(either("quantity.nothing"), "", fold(text))):
+                return "deaths" if match[1] else "person_years"
     return layout.kind.values[0]
 
 
@@ -150,7 +147,7 @@ def _curve_values(layout: Layout, free: list[int], grid: Grid) -> list[ValueColu
         names = [quote(layout.headings[at]) for at in candidates]
         raise NoLayout(
             f"{grid.name}: the values could be in {listed(names)}. Keep one of these columns, "
-            f"or name it: columns = {{ value = {names[0]} }}.",
+            'or name the one to smooth: columns = { value = "NAME" }.',
             progress=len(layout.keys) * 2,
         )
     return [ValueColumn(at, layout.headings[at], "value") for at in candidates]
@@ -187,4 +184,21 @@ def check_complete(layout: Layout, grid: Grid, hints: TableFile, absent: list[st
         or (not named and any(is_number(h) and not reads_as(read_time, h) for h in layout.headings))
     ):
         wanted = (absent or lacking or kind.values)[0]
+        _refuse_other_columns(layout, grid, wanted, named)
         raise NoLayout(missing_column(grid.name, layout, wanted, hinted=bool(absent)), named)
+
+
+def _refuse_other_columns(layout: Layout, grid: Grid, role: str, progress: int) -> None:
+    """Where all the numbers are of something else, naming their column would not help."""
+    headings = [
+        heading
+        for at, heading in enumerate(layout.headings)
+        if at not in (*layout.keys.values(), *layout.codes)
+        and any(map(is_number, layout.cells(at)))
+    ]
+    if headings and layout.keys and all(speaks_against(text, role) for text in headings):
+        raise NoLayout(
+            f"{grid.name}, row {layout.header_row}: the column {role!r} is missing. "
+            f"{quote(headings[0])} holds {mismatch(speaks_against(headings[0], role), role)}.",
+            progress,
+        )

@@ -1,6 +1,7 @@
 """Finding a table's header among its titles and rows."""
 
 from dataclasses import replace
+from itertools import dropwhile, zip_longest
 
 from jaxdemog.tables._kinds import LIFE_TABLE, Kind
 from jaxdemog.tables._source import Cell, TableFile
@@ -10,10 +11,12 @@ from jaxdemog.tables.layout._headings import key_roles, role_of, value_column
 from jaxdemog.tables.layout._layout import Layout, NoLayout
 from jaxdemog.tables.meaning._labels import read_time, reads_as
 from jaxdemog.tables.meaning._numbers import is_number
-from jaxdemog.tables.meaning._words import clean, squash, starts_note
+from jaxdemog.tables.meaning._text import clean, squash
+from jaxdemog.tables.meaning._words import starts_note
 
 _MOST_ROWS_ABOVE_HEADER = 100
 _MOST_HEADER_ROWS = 3
+_FEWEST_NUMBERED_COLUMNS = 3
 _SAMPLE_ROWS = 120
 
 
@@ -21,8 +24,11 @@ def find_layout(grid: Grid, kind: Kind, hints: TableFile) -> Layout:
     """The first header, of one row or several, that names all that a kind of table needs."""
     failures = []
     for index in range(min(len(grid.head), _MOST_ROWS_ABOVE_HEADER)):
-        below = grid.head[index + 1][1] if index + 1 < len(grid.head) else []
-        if _is_heading(below, kind) and not _is_units(below, grid.head[index][1], kind):
+        following = [
+            cells for _, cells in grid.head[_first_below(grid, index) :][:_MOST_HEADER_ROWS]
+        ]
+        below = following[0] if following else []
+        if _header_goes_on(grid.head[index][1], following, kind):
             continue
         if starts_note(grid.head[index][1][0]) and not _key_names(grid.head[index][1], kind):
             continue
@@ -39,6 +45,30 @@ def find_layout(grid: Grid, kind: Kind, hints: TableFile) -> Layout:
             break
     nothing = NoLayout(f"{grid.name} has no row of headings above rows of numbers.", -1)
     raise max(failures, key=lambda failure: failure.progress, default=nothing)
+
+
+def _header_goes_on(row: list[Cell], following: list[list[Cell]], kind: Kind) -> bool:
+    """Whether the header ends lower down, perhaps past a row that only continues long headings."""
+    for below in following:
+        if _is_heading(below, kind):
+            return not _is_units(below, row, kind)
+        if any(map(is_number, below)) or sum(cell != "" for cell in below) < 2:
+            break
+        # A heading such as Males spans the unheaded columns to its right, which this row names.
+        spanned = dropwhile(lambda pair: pair[0] == "", zip_longest(row, below, fillvalue=""))
+        if below[0] == "" and any(upper == "" != lower for upper, lower in spanned):
+            return True
+    return False
+
+
+def _first_below(grid: Grid, index: int) -> int:
+    """Where the rows start under a header, past any row that only numbers the columns."""
+    cells = [squash(cell) for _, row in grid.head[index + 1 : index + 2] for cell in row]
+    filled = list(filter(None, cells))
+    numbers = list(dropwhile(lambda cell: len(cell) == 1 and cell.isalpha(), filled))
+    counts_up = len(numbers) > 1 and numbers == [str(n + 1) for n in range(len(numbers))]
+    is_sex = filled[: -len(numbers)] in (["m"], ["f"], ["w"], ["h"], ["t"])
+    return index + 1 + (counts_up and len(filled) >= _FEWEST_NUMBERED_COLUMNS and not is_sex)
 
 
 def _lines_up(grid: Grid, index: int) -> bool:
@@ -74,11 +104,12 @@ def _stack(grid: Grid, index: int, kind: Kind) -> list[list[str]]:
     """The rows of the header that ends at `index`, with group names spread over their columns."""
     number, last = grid.head[index]
     rows = [[clean(cell) for cell in last]]
-    for above_number, above in grid.head[max(0, index + 1 - _MOST_HEADER_ROWS) : index][::-1]:
+    candidates = grid.head[max(0, index + 1 - _MOST_HEADER_ROWS) : index]
+    for at, (above_number, above) in reversed(list(enumerate(candidates))):
         texts = [clean(cell) for cell in above]
-        starts_well = (
-            not texts[0] or role_of(texts[0], key_roles(kind)) or value_column(0, texts[:1], kind)
-        )
+        # Headings that we do not know may stand beside, or continue, those that we do.
+        has_keys = any(_key_names(row, kind) for _, row in candidates[: at + 1])
+        starts_well = has_keys or not texts[0] or value_column(0, texts[:1], kind)
         if above_number != number - len(rows) or not any(texts[1:]) or not starts_well:
             break
         if " " in grid.separator:  # nothing shows which columns a word stands above
@@ -96,11 +127,13 @@ def _stack(grid: Grid, index: int, kind: Kind) -> list[list[str]]:
 def _layout_at(grid: Grid, index: int, kind: Kind, hints: TableFile) -> Layout:
     rows = _stack(grid, index, kind)
     stacks = [list(stack) for stack in zip(*rows, strict=True)]
-    below = (cells for _, cells in grid.head[index + 1 : index + _SAMPLE_ROWS])
+    first = _first_below(grid, index)
+    below = (cells for _, cells in grid.head[first : index + _SAMPLE_ROWS])
     above = (cells for _, cells in grid.head[: index + 1 - len(rows)])
     layout = Layout(
         kind,
         header_row=grid.head[index][0],
+        body_row=grid.head[first - 1][0] + 1,
         headings=[next(filter(None, stack[::-1]), "") for stack in stacks],
         keys={},
         codes=[],

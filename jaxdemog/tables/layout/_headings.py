@@ -1,19 +1,25 @@
 """What one column holds, going by its heading."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables.meaning._labels import read_age, read_time, reads_as
-from jaxdemog.tables.meaning._words import ANY_VALUE, SEX_OF, fold, is_total, spellings, squash
+from jaxdemog.tables.meaning._text import fold, squash
+from jaxdemog.tables.meaning._words import (
+    LETTER,
+    SEXES,
+    either,
+    is_total,
+    mentions,
+    sex_of,
+    spellings,
+)
 
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
-_UNITS = re.compile(r"\b(in )?(thousands?|millions?)\b|'000s?|\b000s\b|\bper [\d ,.]+.*")
-_SEX = re.compile(
-    r"(?:fe)?males?(?![a-z])|(?<![a-z])(?:both sexes|[a-z]+(?<!male)(?<!males))(?![a-z])"
-)
 _YEAR = re.compile(r"(?<!\d)(?:1[89]|2[01])\d\d(?:[-. ]\d{4}|\.\d)?(?!\d)")
-_FILLER = re.compile(r"\b(x|y|yr|year|census|total|of|in)\b")
 _SHARE = re.compile(r"%|per ?cent|\bshare\b|\bratio\b", re.IGNORECASE)
 _UNNAMED = 100
 
@@ -37,6 +43,24 @@ class ValueColumn:
     labels: dict[str, str] = field(default_factory=dict)
 
 
+@cache
+def _units() -> re.Pattern[str]:
+    multiple = rf"({either('unit.in')} )?{either('unit.thousand', 'unit.million')}\.?"
+    people = rf"({multiple} |, ){either('heading.count')}\.?$"
+    digits = rf"'000s?|\b000s\b|{either('unit.in')} 1[,. ]?000\b"
+    per = rf"{either('unit.per')} (\d|{either('unit.thousand')}).*"
+    return re.compile(rf"{per}|{people}|{multiple}|{digits}")
+
+
+@cache
+def _age_units() -> re.Pattern[str]:
+    return re.compile(rf"(?<=.)({either('unit.in')} )?{either('age.unit')}$")
+
+
+def _without_units(heading: str) -> str:
+    return _units().sub("", _BRACKETS.sub("", fold(heading)))
+
+
 def key_roles(kind: Kind) -> list[str]:
     """The roles of the columns that may label a kind's rows."""
     if kind.name == "curve":
@@ -55,21 +79,29 @@ def key_roles(kind: Kind) -> list[str]:
 
 def role_of(heading: str, roles: list[str] | tuple[str, ...]) -> tuple[str, int] | None:
     """The role that a heading names, and the rank of that spelling."""
-    for text in (squash(heading), squash(_UNITS.sub("", _BRACKETS.sub("", fold(heading))))):
+    for text in map(squash, _plainer(heading, "age" in roles)):
         for role in roles:
             if text in spellings(role):
                 return role, spellings(role).index(text)
     return None
 
 
+def _plainer(heading: str, may_be_age: bool) -> Iterator[str]:
+    yield heading
+    if not heading.isalnum():
+        yield (bare := _without_units(heading))
+        if may_be_age and squash(age := _age_units().sub("", bare)) in spellings("age"):
+            yield age
+
+
 def value_column(position: int, stack: list[str], kind: Kind) -> ValueColumn | None:
     """The column of numbers under a stack of headings, top first; None if it is something else."""
     heading = " ".join(filter(None, stack))
     parts = [_understand(text, kind) for text in stack if text]
-    if not parts or (kind.measure == "people" and _SHARE.search(heading)):
+    if not parts or (kind.measure == "people" and _is_share(heading)):
         return None
     understood = [part for part in parts if part is not None]
-    if not understood or (parts[-1] is None and not _UNITS.search(fold(stack[-1]))):
+    if not understood or (parts[-1] is None and not _units().search(fold(stack[-1]))):
         return None
     role, rank = next(((role, rank) for role, rank, _ in understood[::-1] if role), ("", _UNNAMED))
     if not role:
@@ -77,6 +109,10 @@ def value_column(position: int, stack: list[str], kind: Kind) -> ValueColumn | N
     labels = {name: text for _, _, found in understood for name, text in found.items()}
     # Under Urban, Rural and Total, the columns under Total are the ones to read.
     return ValueColumn(position, heading, role, rank + _UNNAMED * (None in parts), labels)
+
+
+def _is_share(heading: str) -> bool:
+    return bool(_SHARE.search(heading)) or mentions(heading, "unit.percent")
 
 
 def _understand(heading: str, kind: Kind) -> tuple[str, int, dict[str, str]] | None:
@@ -94,36 +130,45 @@ def _understand(heading: str, kind: Kind) -> tuple[str, int, dict[str, str]] | N
         and not re.fullmatch(r"X?\d{4}\.[12]\d{3}", heading)
     ):
         return "", _UNNAMED, {"year": heading, **_take_labels(fold(heading), kind, year=False)[1]}
-    words = _UNITS.sub("", fold(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading)))
+    words = _units().sub("", fold(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading)))
     for text in (re.sub(r"[()\[\]]", " ", words), _BRACKETS.sub(" ", words)):
         rest, labels = _take_labels(text, kind)
-        name = _FILLER.sub("", rest)
+        name = re.sub(either("heading.filler"), "", rest)
         if named := _named(name, kind):
             return (*named, labels)
         if labels and not squash(name):
             return "", _UNNAMED, labels
-        first, _, others = rest.strip().partition(" ")
-        named = _named(first, kind)
-        age = others if named else rest.strip()
-        if "age" in kind.dimensions and reads_as(read_age, age):
-            return (*(named or ("", _UNNAMED)), labels | {"age": age})
+        if "age" in kind.dimensions and (found := _with_age(rest.strip(), kind)):
+            return *found[:2], labels | {"age": found[2]}
     return None
 
 
+def _with_age(text: str, kind: Kind) -> tuple[str, int, str] | None:
+    """The role, rank and age in a heading such as `fertility rate 15 19`, `pop85` or `0-4`."""
+    cuts = [match.end() for match in re.finditer(rf" |{LETTER}(?=\d)", text)]
+    for before, after in ((text[:cut], text[cut:]) for cut in cuts):
+        for name, age in ((before, after), (after, before)):
+            if (named := _named(name, kind)) and reads_as(read_age, age):
+                return *named, age.strip()
+    return ("", _UNNAMED, text) if reads_as(read_age, text) else None
+
+
 def _named(text: str, kind: Kind) -> tuple[str, int] | None:
-    bare = squash(_BRACKETS.sub("", text))
-    generic = ("", _UNNAMED // 2 + ANY_VALUE.index(bare)) if bare in ANY_VALUE else None
-    return role_of(text, kind.values) or generic
+    generic = role_of(text, ["any_value"])
+    return role_of(text, kind.values) or (generic and ("", _UNNAMED // 2 + generic[1]))
 
 
 def _take_labels(text: str, kind: Kind, *, year: bool = True) -> tuple[str, dict[str, str]]:
     """Take a sex and a year out of a heading."""
     labels = {}
     if "sex" in kind.dimensions:
-        found = [m for m in _SEX.finditer(text) if squash(m[0]) in SEX_OF]
-        found.sort(key=lambda m: SEX_OF[squash(m[0])] == "both")
+        words = either(*(f"sex.{sex}" for sex in SEXES))
+        found = list(re.finditer(rf"{words}|(?:fe)?males?(?!{LETTER})", text))
+        found.sort(key=lambda match: sex_of(match[0]) == "both")
         if found:
-            labels["sex"] = SEX_OF[squash(found[0][0])]
+            # What an initial stands for depends on the others.
+            word = found[0][0]
+            labels["sex"] = word if len(word) == 1 else str(sex_of(word))
             text = f"{text[: found[0].start()]} {text[found[0].end() :]}"
     if year and "year" in kind.dimensions and (match := _YEAR.search(text)):
         labels["year"] = re.sub(r"[. ](?=\d{4})", "-", match[0])

@@ -6,7 +6,7 @@ from jaxdemog._errors import InputError, did_you_mean
 from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._headings import ValueColumn
-from jaxdemog.tables.meaning._words import clean, listed, quote, squash
+from jaxdemog.tables.meaning._text import clean, listed, quote, squash
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Layout:
     Attributes:
         kind: What the grid holds.
         header_row: The number of the header's last row.
+        body_row: That of the first row that may hold data.
         headings: Each column's name.
         keys: The position of each column that labels rows, by role.
         codes: The positions of the columns of country codes.
@@ -26,6 +27,7 @@ class Layout:
 
     kind: Kind
     header_row: int
+    body_row: int
     headings: list[str]
     keys: dict[str, int]
     codes: list[int]
@@ -45,6 +47,11 @@ class Layout:
     def cells(self, position: int) -> list[Cell]:
         """The sample's cells in one column, from rows that hold a number."""
         return [row[position] for row in self.sample if row[position] != ""]
+
+    def column_name(self, position: int) -> str:
+        """As a message shows it."""
+        heading = self.headings[position]
+        return quote(heading) if heading else f"column {position + 1}"
 
     def position(self, heading: str) -> int | None:
         """The column with a heading, spelt exactly or loosely."""

@@ -18,7 +18,7 @@ from jaxdemog.tables.layout._headings import key_roles
 from jaxdemog.tables.layout._layout import Layout, NoLayout, missing_column
 from jaxdemog.tables.meaning._countries import Place
 from jaxdemog.tables.meaning._numbers import is_number
-from jaxdemog.tables.meaning._words import clean, fold, is_missing, listed, quote, squash
+from jaxdemog.tables.meaning._text import clean, fold, is_missing, listed, quote, squash
 
 MAX_ROWS = 3_000_000
 MAX_CELLS = 60_000_000
@@ -171,7 +171,7 @@ def _collect(scan: Scan, wanted: Callable[[Place], bool]) -> None:
     most_rows = min(MAX_ROWS, MAX_CELLS // len(scan.positions))
     kept = 0
     for number, cells in grid.records():
-        if number <= layout.header_row:
+        if number < layout.body_row:
             continue
         ragged = False
         if len(cells) != width:

@@ -1,12 +1,14 @@
 """Telling when two names or codes mean the same country."""
 
+import gettext
 import re
 from collections.abc import Iterable
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables.meaning._words import fold
+from jaxdemog.tables.meaning._text import fold
+from jaxdemog.tables.meaning._words import starts_note
 
 _ABBREVIATIONS = {"st": "saint", "dem": "democratic", "rep": "republic", "fed": "federated"}
 # Usual names that the ISO list lacks.
@@ -18,19 +20,21 @@ _OTHER_NAMES = {
     "CPV": ["Cape Verde"],
     "EGY": ["Egypt, Arab Rep."],
     "GBR": ["UK"],
+    "GRC": ["EL"],
     "HKG": ["China, Hong Kong SAR"],
     "LAO": ["Lao PDR"],
     "MAC": ["China, Macao SAR", "Macau"],
     "MKD": ["Macedonia", "TFYR Macedonia"],
     "MMR": ["Burma"],
     "PSE": ["Palestine", "West Bank and Gaza"],
-    "RUS": ["Russia"],
+    "RUS": ["Russia", "Russie", "Rusia", "Russland", "Россия"],
     "SWZ": ["Swaziland"],
     "TLS": ["East Timor"],
     "TUR": ["Turkey"],
     "TWN": ["China, Taiwan Province of China"],
     "VIR": ["United States Virgin Islands"],
 }
+_LANGUAGES = ("fr", "es", "pt", "pt_BR", "de", "ru")
 _FIRST_UN_AGGREGATE = 900
 
 
@@ -78,7 +82,7 @@ def spelling(name: str) -> str:
 
 def iso_code(name: str) -> str | None:
     """The three-letter code of a country's name or code, in lower case."""
-    return _iso_codes().get(spelling(name))
+    return _iso_codes().get(spelling(name)) or _translated_names().get(spelling(name))
 
 
 @cache
@@ -92,6 +96,35 @@ def _iso_codes() -> dict[str, str]:
         for name in [*map(dict(country).get, fields), *_OTHER_NAMES.get(country.alpha_3, [])]
         if name
     }
+
+
+@cache
+def _translated_names() -> dict[str, str]:
+    import pycountry
+
+    catalogues = [
+        gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [language], fallback=True)
+        for language in _LANGUAGES
+    ]
+    return {
+        spelling.__wrapped__(catalogue.gettext(name)): country.alpha_3.lower()
+        for country in pycountry.countries
+        for name in filter(None, map(dict(country).get, ("name", "common_name")))
+        for catalogue in catalogues
+    }
+
+
+def countries_titled(titles: Iterable[str]) -> dict[str, str]:
+    """By ISO code, the countries that titles name between punctuation or after "of" or "in"."""
+    parts = [
+        part.strip()
+        for title in titles
+        if not starts_note(title)
+        for clause in re.split(r"[,:;.()|/\d]| - ", title)
+        for part in (clause, *re.split(r" (?:of|in|for|de|du|del|do|da|en|em) ", clause)[1:][-1:])
+    ]
+    # Shorter words would be taken for codes.
+    return {code: part for part in parts if len(spelling(part)) > 3 and (code := iso_code(part))}
 
 
 def names_for(asked: str, places: Iterable[Place] = ()) -> set[str]:

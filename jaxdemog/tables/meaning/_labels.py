@@ -8,10 +8,20 @@ import datetime
 import math
 import re
 from collections.abc import Callable
+from functools import cache
 from typing import Literal, NamedTuple
 
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables.meaning._words import SEX_OF, fold, is_total, is_unstated, squash
+from jaxdemog.tables.meaning._text import fold, squash
+from jaxdemog.tables.meaning._words import (
+    LETTER,
+    by_language,
+    either,
+    is_total,
+    is_unstated,
+    sex_of,
+    squashed,
+)
 
 OLDEST_AGE = 150
 _FIRST_YEAR, _LAST_YEAR = 1500, 2300
@@ -22,7 +32,7 @@ class Span(NamedTuple):
 
     Forms: "plain" (5), "range" (5-9), "exact" (an end that is surely excluded, or NaN for open),
     "under" (<5), "over" (>84), "dash" (12-), "date" (a day as a decimal year), "spoilt" (5-9 that
-    a spreadsheet made a date), "total" and "unstated".
+    a spreadsheet made a date), "open" (the open group, without its age), "total" and "unstated".
     """
 
     form: str
@@ -41,61 +51,70 @@ def reads_as(reader: Callable[[Cell], object], cell: Cell) -> bool:
 
 def read_sex(cell: Cell) -> str:
     """One of "female", "male", "both" and "unstated"."""
-    word = squash(cell)
-    if is_unstated(cell) or word in ("other", "intersex", "diverse"):
+    if is_unstated(cell) or squash(cell) in squashed("sex.other"):
         return "unstated"
-    if word not in SEX_OF:
+    if not (sex := sex_of(cell)):
         raise ValueError("is not a sex. Write female, male or both")
-    return SEX_OF[word]
+    return sex
 
 
-_NUMERALS = {"zero": "0", "one": "1", "two": "2", "three": "3", "four": "4", "five": "5"}
-_NUMERALS |= {"six": "6", "seven": "7", "eight": "8", "nine": "9", "ten": "10", "fifteen": "15"}
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_OTHER_MONTHS = {"ene": 1, "fev": 2, "mrz": 3, "abr": 4, "avr": 4, "mai": 5, "juin": 6, "juil": 7}
-_OTHER_MONTHS |= {"ago": 8, "aou": 8, "set": 9, "okt": 10, "out": 10, "dic": 12, "dez": 12}
-_MONTH_OF = {name: number for number, name in enumerate(_MONTHS, 1)} | _OTHER_MONTHS
-
-_AGE_FILLER = re.compile(
-    r"(?<![a-z])(years?|yrs?|old|of age|aged?s?|ans?|anos?|jahre?|de|from)(?![a-z])"
-    r"|^[xy](?![a-z])|(?<=\d)y$|^=(?=\")|[\"'*]|\.$"
-)
 _N = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
-_AND_OVER = (
-    r"\+|\+\+|-\+|p|plus|(?:and|or|&|et|ou|y|e|und|-)? ?"
-    r"(?:over|above|older|more|up|upwards?|higher|plus|mas|mais|mehr|alter|\+)|- ?inf"
-)
-_AGE_FORMS: list[tuple[str, Callable[..., Span]]] = [
-    (_N, lambda a: Span("plain", a)),
-    (rf"{_N} ?(?:-+|to|a|bis|~| ) ?{_N}", lambda a, b: Span("range", a, b)),
-    (rf"\[(\d+), ?(\d+)\)|{_N} ?(?:-|to|and) ?(?:<|under) ?{_N}", lambda a, b: Span("exact", a, b)),
-    (
-        rf"{_N} ?(?:{_AND_OVER})|(?:>=|\u2265|ge|\+) ?{_N}|\[(\d+), ?inf[)\]]",
-        lambda a: Span("exact", a),
-    ),
-    (rf"(?:>|over|above|more than) ?{_N}", lambda a: Span("over", a)),
-    (
-        rf"(?:<|under|less than|below|lt|moins d|menos|menor(?:es)?|unter) ?{_N}",
-        lambda b: Span("under", 0, b),
-    ),
-    (
-        rf"(?:<=|\u2264) ?{_N}|{_N} (?:and|or) (?:under|less|younger)",
-        lambda b: Span("under", 0, b + 1),
-    ),
-    (rf"{_N} ?-", lambda a: Span("dash", a)),
-]
+_TOTAL_CODE = "999"  # The US Census Bureau's. To others it means unknown, which is set aside too.
+
+
+@cache
+def _numerals() -> dict[str, str]:
+    return {word: str(n) for words in by_language("numerals") for n, word in enumerate(words)}
+
+
+@cache
+def _age_filler() -> re.Pattern[str]:
+    words = either("age.unit", "age.filler")
+    return re.compile(
+        rf"(?:-(?={LETTER}))?{words}\.?|^[xy](?!{LETTER})|(?<=\d)y$|^=(?=\")|[\"'\u2019*]|\.$"
+    )
+
+
+@cache
+def _age_forms() -> list[tuple[str, Callable[..., Span]]]:
+    to, and_, over, under = (either(f"age.{word}") for word in ("to", "and", "over", "under"))
+    and_over = rf"\+\+?|p|(?:{and_}\.?|&|-)? ?(?:{over}|\+)|- ?inf"
+    at_least = rf">=|\u2265|\+|{either('age.at_least')}"
+    return [
+        (_N, lambda a: Span("plain", a)),
+        (rf"{_N} ?(?:-+|{to}|~| ) ?{_N}", lambda a, b: Span("range", a, b)),
+        (
+            rf"\[(\d+), ?(\d+)\)|{_N} ?(?:-|{to}|and) ?(?:<|{under}) ?{_N}",
+            lambda a, b: Span("exact", a, b),
+        ),
+        (
+            rf"{_N} ?(?:{and_over})|(?:{at_least}) ?{_N}|\[(\d+), ?inf[)\]]",
+            lambda a: Span("exact", a),
+        ),
+        (rf"(?:>|{over}) ?{_N}", lambda a: Span("over", a)),
+        (rf"(?:<|{under}) ?{_N}", lambda b: Span("under", 0, b)),
+        (
+            rf"(?:<=|\u2264) ?{_N}|{_N} {and_} (?:{under}|less|younger)",
+            lambda b: Span("under", 0, b + 1),
+        ),
+        (rf"{_N} ?-", lambda a: Span("dash", a)),
+    ]
 
 
 def read_age(cell: Cell) -> Span:
     """An age or an age group, such as `7`, `5 - 9`, `Under 1` or `85 years and over`."""
-    if is_total(cell):
+    text = fold(cell).replace("_", " ")
+    if text.isascii() and text.isdigit() and int(text) <= OLDEST_AGE:
+        return Span("plain", float(text))
+    if is_total(cell) or text == _TOTAL_CODE:
         return Span("total")
     if is_unstated(cell):
         return Span("unstated")
-    text = fold(cell).replace("_", " ")
-    text = re.sub("[a-z]+", lambda m: _NUMERALS.get(m[0], m[0]), text)
-    text = " ".join(_AGE_FILLER.sub(" ", text).split())
-    for pattern, make in _AGE_FORMS:
+    text = re.sub(f"{LETTER}+", lambda m: _numerals().get(m[0], m[0]), text)
+    text = " ".join(_age_filler().sub(" ", text).split())
+    if squash(text) in squashed("age.open"):
+        return Span("open")
+    for pattern, make in _age_forms():
         if match := re.fullmatch(pattern, text):
             span = make(*(float(n.replace(",", ".")) for n in match.groups() if n))
             if span.start > OLDEST_AGE:
@@ -108,8 +127,8 @@ def read_age(cell: Cell) -> Span:
 
 def _age_from_date(text: str) -> Span:
     """The group that a spreadsheet took for a date: only 1-4, 5-9 and 10-14 are sure."""
-    parts = re.findall(r"\d+|[a-z]+", re.sub(r"[ t]\d+:\d+.*", "", text))
-    numbers = {int(part) % 100 if part.isdigit() else _month(part) for part in parts}
+    parts = re.findall(rf"\d+|{LETTER}+", re.sub(r"[ t]\d+:\d+.*", "", text))
+    numbers = {int(part) % 100 if part.isdigit() else read_month(part) for part in parts}
     named_month = len(parts) == 2 and parts[0].isdigit() != parts[1].isdigit()
     if None in numbers or not (named_month or len(parts) == 3):
         raise ValueError("is not an age or an age group, such as 7, 5-9 or 85+")
@@ -119,26 +138,39 @@ def _age_from_date(text: str) -> Span:
     raise ValueError("looks like an age group that a spreadsheet turned into a date. Retype it")
 
 
-def _month(word: str) -> int | None:
-    return _MONTH_OF.get(word[:4]) or _MONTH_OF.get(word[:3])
+def read_month(word: str) -> int | None:
+    """The number of a month, from its name or the start of it."""
+    found = {
+        number
+        for names in by_language("months")
+        for number, name in enumerate(names, 1)
+        if len(word) > 2 and name.startswith(word)
+    }
+    return found.pop() if len(found) == 1 else None
 
 
 class AmbiguousDate(ValueError):
     """A date that reads both day first and month first."""
 
 
-_YEAR_FILLER = re.compile(r"^(x|yr?|mid)[ -]?(?=\d)|census|\[.*\]|\(.*\)|\*|^'|(?<=^\d{4})[+ep]$")
 _CLOCK = re.compile(r"[ t]\d\d?:\d\d.*")
+
+
+@cache
+def _year_filler() -> re.Pattern[str]:
+    before = rf"^(x|yr?|mid|{either('heading.year')})[ -]?(?=\d)"
+    after = rf"(?<=\d{{4}}) ?{either('label.after_a_year')}\.?$"
+    return re.compile(rf"{before}|{after}|census|\[.*\]|\(.*\)|\*|^'|(?<=^\d{{4}})[-+ep]$")
 
 
 def read_time(cell: Cell, order: Literal["dmy", "mdy"] | None = None) -> Span:
     """A year (`2011`, `2011.66`), a period (`1950-1955`) or a date (`28 August 2011`)."""
     if is_total(cell):
         return Span("total")
-    text = _YEAR_FILLER.sub("", _CLOCK.sub("", fold(cell))).strip()
+    text = _year_filler().sub("", _CLOCK.sub("", fold(cell))).strip()
     if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         span = _day(*map(int, match.groups()))
-    elif match := re.fullmatch(r"(\d{4}) ?(?:-|to|/|_) ?(\d{4})", text):
+    elif match := re.fullmatch(rf"(\d{{4}}) ?(?:[-/_]|{either('age.to')}) ?(\d{{4}})", text):
         span = Span("range", float(match[1]), float(match[2]))
     elif match := re.fullmatch(r"(\d{4}) ?[-/] ?(\d\d)", text):
         span = _month_or_period(int(match[1]), int(match[2]))
@@ -166,10 +198,10 @@ def _month_or_period(year: int, short: int) -> Span:
 
 def _date(text: str, order: str | None) -> Span:
     parts = re.findall(
-        r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|\w+day)\b", " ", text)
+        rf"\d+|{LETTER}+", re.sub(r"(?<=\d)(st|nd|rd|th|er|o)\b|\b(of|de|\w+day)\b", " ", text)
     )
     numbers = [part for part in parts if part.isdigit()]
-    months = [_month(part) for part in parts if not part.isdigit()]
+    months = [read_month(part) for part in parts if not part.isdigit()]
     match numbers, months:
         case [year], [int(month)] if len(year) == 4:
             return _day(int(year), month, 15)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from itertools import islice
 
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables.meaning._words import clean, is_missing
+from jaxdemog.tables.meaning._text import clean, is_missing
 
 _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)

@@ -1,142 +1,109 @@
-"""Cleaning the text of cells, and the words that tables use for the same thing."""
+"""The words that tables use for the same thing, from `words.toml`.
+
+A meaning is named by its place in that file, such as "sex.female". Each is prepared on first use.
+"""
 
 import re
-import unicodedata
-from functools import lru_cache
+import tomllib
+from functools import cache, lru_cache, reduce
+from operator import getitem
+from pathlib import Path
+from typing import Any
 
 from jaxdemog.tables._source import Cell
+from jaxdemog.tables.meaning._text import fold, squash
 
-_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\ufeff]")
-_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
-
-# Headings are compared by `squash`. Of two columns for one role, the earlier spelling here wins.
-_HEADINGS = {
-    "country": "country countryname countryorarea countryarea regionsubregioncountryorarea "
-    "countriesandareas geographicarea referencearea nation pays pais location locationname",
-    "code": "iso3 iso3code iso3alphacode isocode iso iso3c isoalpha3 alpha3 countrycode iso2 "
-    "iso2code iso2alphacode iso2c locid locationid locationcode m49 m49code",
-    "survey": "survey surveyid surveyname surveyyear",
-    "sex": "sex gender sexe sexo geschlecht sexname sexlabel",
-    "age": "age agegroup agegrp agegroups ages agerange ageband ageclass ageinterval agelabel "
-    "ageyears ageinyears ageofmother mothersage maternalage agex edad idade alter groupedage "
-    "grupodeedad x",
-    "age_start": "agestart startage agegrpstart agegroupstart agefrom fromage agelower lowerage "
-    "agemin minage agelow",
-    "age_end": "ageend endage agegrpend agegroupend ageto toage ageupper upperage agemax maxage "
-    "agehigh",
-    "age_width": "agegrpspan agespan agewidth agegroupwidth",
-    "year": "year censusyear calendaryear referenceyear period timeperiod time years yr census "
-    "annee ano anio jahr periode periodo",
-    "date": "censusdate referencedate date dateofcensus fecha datum",
-    "year_start": "yearstart startyear yearfrom fromyear periodstart startdate datestart",
-    "year_end": "yearend endyear yearto toyear periodend enddate dateend",
-    "tips": "tips yearsbeforesurvey yearsbeforethesurvey timeprecedingsurvey yearsprecedingsurvey",
-    "tips_start": "tipsstart starttips tipsfrom",
-    "tips_end": "tipsend endtips tipsto",
-    "use": "use",
-    "count": "count counts population pop populationcount persons people inhabitants residents "
-    "numberofpersons numberofpeople poblacion populacao effectif",
-    "deaths": "deaths death deathcount deathcounts numberofdeaths registereddeaths dx deces",
-    "person_years": "personyears exposure exposures exposuretorisk pyears pys py yearsofexposure "
-    "exposureyears personyearsofexposure population pop midyearpopulation",
-    "q": "q 35q15 q3515 probability prob",
-    "q_lower": "qlower lower lowerbound lowerlimit lowerci cilower cil lcl low",
-    "q_upper": "qupper upper upperbound upperlimit upperci ciupper ciu ucl high",
-    "rate": "rate asfr fertilityrate agespecificfertilityrate fertility fx nfx rates",
-    "srb": "srb sexratioatbirth sexratio ratio",
-    "q5": "q5 5q0 q05 u5mr underfivemortality underfivemortalityrate under5mortality "
-    "under5mortalityrate under5 underfive",
-    "lx": "lx survivors numberofsurvivors numberofsurvivorslx",
-    "mx": "mx nmx deathrate mortalityrate centraldeathrate centraldeathratemxn asdr rate mortality",
-    "survival": "survival survivalratio sx nsx",
-    "proportion": "proportion migration netmigration netmigrationproportion gx",
-    "net_migrants": "netmigrants netmigration netmigrations netnumberofmigrants migrants migration",
-    "undercount": "undercount netundercount undercountrate netundercountrate underenumeration",
-    "sd": "sd se standarderror stderror standarddeviation",
-    "value": "value rate prob probability number count",
-}
-_SPELLINGS = {role: spellings.split() for role, spellings in _HEADINGS.items()}
-# Headings that say "the numbers are here" without saying of what.
-ANY_VALUE = ("value", "values", "obsvalue", "observationvalue", "estimate", "median", "number", "n")
-# Headings that mean a country only if the cells below them do.
-PERHAPS_COUNTRY = ("entity", "name", "area", "region", "geo", "refarea", "code", "popname")
-
-_SEXES = {
-    "female": "female females f fem w woman women girl girls femme femmes feminin mujer mujeres "
-    "femenino feminino mulheres weiblich frauen sisters",
-    "male": "male males m man men boy boys homme hommes masculin hombre hombres masculino homens "
-    "mannlich manner brothers",
-    "both": "both bothsexes bothsex bothsexescombined total totals all allsexes t b btsx mf "
-    "persons allpersons people totalpeople combined maleandfemale malesandfemales ensemble ambos "
-    "ambossexos totalbothsexes totalsex",
-}
-SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
-
-_TOTAL = re.compile(
-    r"(grand|sub)?totals?(all)?(ages?|agegroups?|people|population|years)?|sum|tfr"
-    r"|all(ages?|agegroups|years)?(total)?|ensemble|insgesamt|totalfertility(rate)?"
-)
-_UNSTATED = re.compile(
-    r"(age|sex)?(not(stated|specified|reported|known|declared)|un(known|k|stated|specified)"
-    r"|ns|dk|dontknow|nondeclare|inconnu|ignorad[oa]|noespecificad[oa])(age|sex)?"
-)
-_NOTE = re.compile(
-    r"#(?!\w+[!?/])|\*|```|(data )?(sources?|notes?|footnotes?|fuente|fonte)\b ?\d*([:.]|$)"
-)
-_MISSING = re.compile(r"[.\-:]*|#?n[/.]?a\.?|nan|null|none|<na>", re.IGNORECASE)
+LETTER = r"[^\W\d_]"
+SEXES = ("female", "male", "both")
 
 
-def clean(cell: Cell) -> str:
-    """A cell as plain text: single spaces, ordinary digits and dashes, nothing invisible."""
-    if not isinstance(cell, str):
-        return repr(cell).removesuffix(".0")
-    if not (cell.isascii() and cell.isprintable()):
-        cell = _INVISIBLE.sub("", unicodedata.normalize("NFKC", cell)).translate(_DASHES)
-    return " ".join(cell.split())
+@cache
+def _table() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name("words.toml").read_text(encoding="utf-8"))
 
 
-def fold(cell: Cell) -> str:
-    """Clean text without capitals or accents."""
-    letters = unicodedata.normalize("NFKD", clean(cell).casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+def meanings(section: str) -> list[str]:
+    return list(_table()[section])
 
 
-@lru_cache(maxsize=4096)
-def squash(cell: Cell) -> str:
-    """Folded text with only its letters and digits."""
-    return re.sub(r"[\W_]", "", fold(cell))
+@cache
+def by_language(meaning: str) -> list[list[str]]:
+    """The folded phrases of each language."""
+    languages = reduce(getitem, meaning.split("."), _table())
+    return [fold(text).split(", ") for text in languages.values()]
 
 
-def quote(cell: Cell) -> str:
-    """A cell as a message shows it."""
-    text = clean(cell)
-    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+def phrases(*meanings: str) -> list[str]:
+    return [text for meaning in meanings for each in by_language(meaning) for text in each]
 
 
-def listed(items: list[str], most: int = 6) -> str:
-    """The first few items, and how many more there are."""
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
+@cache
+def squashed(*meanings: str) -> list[str]:
+    """For comparison with whole cells."""
+    return list(dict.fromkeys(re.sub(r"[\W_]", "", text) for text in phrases(*meanings)))
+
+
+@cache
+def either(*meanings: str) -> str:
+    """A pattern for any of the phrases within folded text, the longest first."""
+    patterns = (
+        r"[\W_]*".join(re.findall(r"[^\W_]+", text)) + f"{LETTER}*" * text.endswith("*")
+        for text in sorted(set(phrases(*meanings)), key=lambda text: (-len(text), text))
+    )
+    return rf"(?<!{LETTER})(?:{'|'.join(patterns)})(?!{LETTER})"
+
+
+def mentions(text: Cell, *meanings: str) -> bool:
+    return bool(re.search(either(*meanings), fold(text)))
 
 
 def spellings(role: str) -> list[str]:
     """The squashed headings that name a role, the best first."""
-    return _SPELLINGS.get(role, [squash(role)])
+    return squashed(f"heading.{role}") if role in _table()["heading"] else [squash(role)]
 
 
+def sex_of(cell: Cell) -> str | None:
+    """One of `SEXES`, if the whole cell is a word for it."""
+    word = squash(cell)
+    return next((sex for sex in SEXES if word in squashed(f"sex.{sex}")), None)
+
+
+def sex_named_in(text: str) -> set[str]:
+    """The sexes that a title or an indicator speaks of. Initials and "total" say nothing there."""
+    found = re.findall(either(*(f"sex.{sex}" for sex in SEXES)), fold(text))
+    vague = ("both", "all", "persons", "people", "combined", *squashed("label.total"))
+    words = {squash(word) for word in found}.difference(vague, ["man", "mann"])
+    return {sex for word in words if len(word) > 2 and (sex := sex_of(word))}
+
+
+def _begins(word: str, starts: list[str], rests: list[str]) -> bool:
+    return any(word.startswith(start) and word[len(start) :] in rests for start in starts)
+
+
+@lru_cache(maxsize=4096)
 def is_total(cell: Cell) -> bool:
-    return bool(_TOTAL.fullmatch(squash(cell)))
+    """Such as "Total", "All ages" and "Total, all ages"."""
+    word, totals = squash(cell), squashed("label.total")
+    if not word.startswith(tuple(totals)):
+        return False
+    of_what = ["", *squashed("heading.age", "label.everyone")]
+    inner = (word, word.removeprefix("total"), word.removesuffix("total"))
+    return any(_begins(each, totals, of_what) for each in inner if not each.endswith("x"))
 
 
+@lru_cache(maxsize=4096)
 def is_unstated(cell: Cell) -> bool:
-    return bool(_UNSTATED.fullmatch(squash(cell)))
+    """Such as "Unknown" and "Age not stated"."""
+    word, unstated = squash(cell), squashed("label.unstated")
+    subjects = ["", *squashed("heading.age", "heading.sex")]
+    return _begins(word, subjects, unstated) or _begins(word, unstated, subjects)
+
+
+@cache
+def _note() -> re.Pattern[str]:
+    return re.compile(rf"#(?!\w+[!?/])|\*|```|{either('label.note')} ?\d*([:.]|$)")
 
 
 def starts_note(cell: Cell) -> bool:
     """Whether a row that starts with this cell is a note, even if numbers follow."""
-    return bool(_NOTE.match(fold(cell)))
-
-
-def is_missing(cell: Cell) -> bool:
-    """Whether a cell is empty or a usual sign for no value."""
-    return isinstance(cell, str) and bool(_MISSING.fullmatch(clean(cell)))
+    return bool(_note().match(fold(cell)))

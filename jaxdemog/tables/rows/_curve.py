@@ -7,9 +7,9 @@ from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._cells import Cells
 from jaxdemog.tables.layout._scan import Scan
 from jaxdemog.tables.meaning._numbers import read_number
-from jaxdemog.tables.meaning._words import squash
+from jaxdemog.tables.meaning._text import squash
 from jaxdemog.tables.rows._ranges import read_ages
-from jaxdemog.tables.rows._values import read_values
+from jaxdemog.tables.rows._values import in_plain_units, read_numbers
 
 
 def tidy_curves(cells: Cells, scan: Scan) -> pd.DataFrame:
@@ -19,10 +19,11 @@ def tidy_curves(cells: Cells, scan: Scan) -> pd.DataFrame:
     if grouped:
         cells.flag(names == "", lambda _: "the curve has no name")
     forms, start, end = read_ages(cells, "age", scan.layout.kind)
-    value = read_values(cells, scan)["value"]
+    value = in_plain_units(read_numbers(cells, scan), cells, scan)["value"]
     if "use" in cells.columns:
         codes, used = cells.read("use", _is_used, True)
         value = np.where(np.array(used)[codes], value, np.nan)
+    cells.flag(forms == "open", lambda _: "the open group needs its age, as in 85+")
     aside = np.isin(forms, ("total", "unstated"))
     if aside.any():
         cells.notes.append(f"{aside.sum():,} rows of totals or unstated ages were set aside.")

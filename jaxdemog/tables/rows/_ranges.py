@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from jaxdemog._errors import InputError
 from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables._source import Cell, TableFile
 from jaxdemog.tables.layout._cells import Cells, each
 from jaxdemog.tables.meaning._labels import OLDEST_AGE, Span, read_age, read_time, reads_as
 from jaxdemog.tables.meaning._numbers import read_number
-from jaxdemog.tables.meaning._words import fold, is_missing, quote
+from jaxdemog.tables.meaning._text import fold, is_missing, listed, quote
 
 _BAD = Span("bad")
 # Below this age, a table that stops is taken to be cut short rather than to end in an open group.
@@ -150,11 +151,23 @@ def widen_plain_ages(rows: pd.DataFrame, forms: np.ndarray, kind: Kind, notes: l
             may_be_open &= count[oldest].sum() > 2 * count[mine & (start == ages[-1] - 1)].sum() > 0
         else:
             may_be_open = False
-        if may_be_open and oldest.any():
+        if may_be_open and oldest.any() and "open" not in forms[codes == code]:
             end[oldest] = np.nan
             found.add(f"The last age, {ages[-1]:g}, was read as the open group.")
     rows["age_end"] = end
     notes.extend(sorted(found))
+
+
+def place_open_groups(rows: pd.DataFrame, forms: np.ndarray, cells: Cells) -> None:
+    """An open group without an age, such as Eurostat's, starts where the closed ones end."""
+    keys = [rows[key] for key in ("survey", "year", "year_start", "sex") if key in rows]
+    ends = rows["age_end"].groupby(keys, dropna=False).transform("max")
+    is_open = forms == "open"
+    for row in rows["row"][is_open & ends.isna()][:1]:
+        raise InputError(f"{cells.file}, row {row}: the open group has no other ages to follow.")
+    rows["age_start"] = rows["age_start"].mask(is_open, ends)
+    starts = listed([f"{start:g}+" for start in np.unique(ends[is_open])])
+    cells.notes.append(f"The open group starts where the others end: {starts}.")
 
 
 def _read_times(cells: Cells, role: str, hints: TableFile) -> tuple[np.ndarray, list[Span]]:

@@ -12,9 +12,17 @@ from jaxdemog.tables.layout._cells import Cells, each
 from jaxdemog.tables.layout._scan import Scan
 from jaxdemog.tables.meaning._labels import read_sex, read_time, reads_as
 from jaxdemog.tables.meaning._numbers import is_number
-from jaxdemog.tables.meaning._words import clean, fold, is_total, listed, quote
-from jaxdemog.tables.rows._ranges import read_ages, read_moments, read_periods, widen_plain_ages
-from jaxdemog.tables.rows._values import read_values
+from jaxdemog.tables.meaning._text import clean, fold, listed, quote, squash
+from jaxdemog.tables.meaning._words import SEXES, either, is_total
+from jaxdemog.tables.rows._evidence import check_labels, check_shape, check_totals
+from jaxdemog.tables.rows._ranges import (
+    place_open_groups,
+    read_ages,
+    read_moments,
+    read_periods,
+    widen_plain_ages,
+)
+from jaxdemog.tables.rows._values import in_plain_units, read_numbers
 
 _LIMITS = {
     "count": (0, 1e11),
@@ -25,30 +33,55 @@ _LIMITS = {
     **dict.fromkeys(("q", "q_lower", "q_upper", "q5", "survival"), (0, 1)),
 }
 _POSITIVE = ("q5", "phi", "psi", "lambda", "delta", "epsilon", "A", "B", "sd")
-_SEX_CODES = {"1": "male", "2": "female", "3": "both", "9": "unstated"}
+_SEX_CODES = {"0": "both", "1": "male", "2": "female", "3": "both", "9": "unstated"}
 # Life tables have no rate at ages that nobody reached.
 _AGE_OF_EXTINCTION = 90
+_SEX_TOTALS_AGREE = 0.02
 
 
 def tidy(cells: Cells, scan: Scan) -> pd.DataFrame:
     """The tidy columns, `file`, `row`, and `part`: "data", "total" or "unstated"."""
     kind = scan.layout.kind
-    total = _mark_totals(cells)
+    total, former = _mark_totals(cells), _before_a_change_of_territory(cells)
     columns, forms = _read_keys(cells, scan)
-    columns |= read_values(cells, scan)
+    numbers = read_numbers(cells, scan)
     unstated = (forms == "unstated") | (np.asarray(columns.get("sex")) == "unstated")
     part = np.where(total | (forms == "total"), "total", np.where(unstated, "unstated", "data"))
-    absent = _absent(columns, part, cells, scan)
-    _check_values(columns, (part == "data") & ~absent, cells, kind)
+    absent = _absent(columns | numbers, part, forms, cells, scan) | former
+    data = (part == "data") & ~absent
+    check_labels(numbers, cells, scan)
+    if not cells.problems:
+        check_totals(pd.DataFrame(columns | numbers)[data].dropna(subset=[*numbers]), cells, scan)
+    columns |= in_plain_units(numbers, cells, scan)
+    _check_values(columns, data, cells, kind)
+    _check_sex_codes(columns, data, cells, kind)
     cells.stop_at_problem()
     rows = pd.DataFrame(columns | {"file": cells.file, "row": cells.rows, "part": part})[~absent]
     if "age_end" in kind.keys:
         widen_plain_ages(rows := rows.copy(), forms[~absent], kind, cells.notes)
+    if "open" in forms:
+        place_open_groups(rows := rows.copy(), forms[~absent], cells)
+    check_shape(rows[rows["part"] == "data"], cells, scan)
     if kind.name == "life_table":
         return _under_five(rows[rows["part"] == "data"], cells)
     if "person_years" in rows:
         _population_to_exposure(rows, cells, scan)
-    return rows.reindex(columns=[*kind.keys, *kind.values, "file", "row", "part"])
+    # Elsewhere a year with a fraction is a date, and a whole year is not. 1 January is both.
+    new_year = "dated" in rows and (rows["dated"] & (rows["year"] % 1 == 0)).any()
+    keys = dict.fromkeys([*kind.keys, *["dated"] * int(new_year and kind.measure == "people")])
+    return rows.reindex(columns=[*keys, *kind.values, "file", "row", "part"])
+
+
+def _before_a_change_of_territory(cells: Cells) -> np.ndarray:
+    """The Human Mortality Database gives such a year twice: as 2011- before, and 2011+ after."""
+    years = cells.columns.get("year", np.full(len(cells.rows), ""))
+    labels = set(map(clean, pd.unique(years)))
+    former = {label for label in labels if label.endswith("-") and f"{label[:-1]}+" in labels}
+    for label in sorted(former):
+        cells.notes.append(
+            f"{label}, before a change of territory, was set aside for {label[:-1]}+."
+        )
+    return each(years, lambda cell: clean(cell) in former)
 
 
 def _mark_totals(cells: Cells) -> np.ndarray:
@@ -82,7 +115,7 @@ def _read_keys(cells: Cells, scan: Scan) -> tuple[dict[str, np.ndarray], np.ndar
         columns["survey"] = each(surveys, _survey_name, object)
         cells.flag((surveys == "") & (surveys != "").any(), lambda _: "survey is empty")
     if "sex" in kind.keys:
-        columns["sex"] = _read_sexes(cells)
+        columns["sex"] = _read_sexes(cells, scan)
     if "tips_start" in kind.keys:
         tip_forms, columns["tips_start"], columns["tips_end"] = read_ages(cells, "tips", kind)
         cells.flag(
@@ -105,27 +138,57 @@ def _survey_name(cell: Cell) -> str:
     return clean(read_time(cell).start if is_year else cell)
 
 
-def _read_sexes(cells: Cells) -> np.ndarray:
-    labels = set(map(clean, pd.unique(cells.columns["sex"])))
-    coded = {"1", "2"} <= labels and "0" not in labels
-    if coded:
+def _read_sexes(cells: Cells, scan: Scan) -> np.ndarray:
+    layout = scan.layout
+    elsewhere = layout.cells(layout.keys["sex"]) if "sex" in layout.keys else []
+    labels = set(map(squash, {*cells.columns["sex"], *elsewhere}))
+    own = _SEX_CODES if {"1", "2"} <= labels else {}
+    if own:
         cells.notes.append("Sex 1 was read as male and 2 as female, as in ISO 5218.")
+    elif "m" in labels and labels & {"h", "v"}:
+        own = {"m": "female"}
+        cells.notes.append("Beside H or V for males, M was read as female.")
 
     def read(cell: Cell) -> str:
-        return (coded and _SEX_CODES.get(clean(cell))) or read_sex(cell)
+        return own.get(fold(cell).rstrip(".")) or read_sex(cell)
 
     codes, sexes = cells.read("sex", read, "")
     return np.array(sexes, dtype=object)[codes]
 
 
+def _check_sex_codes(
+    columns: dict[str, np.ndarray], data: np.ndarray, cells: Cells, kind: Kind
+) -> None:
+    """Offices number the sexes in several ways. Sex 0 is both only if its numbers say so."""
+    if (
+        "sex" not in cells.columns
+        or not (zero := each(cells.columns["sex"], clean, object) == "0").any()
+    ):
+        return
+    values = columns[next(role for role in kind.values if role in columns)]
+    means = pd.Series(values[data]).groupby(columns["sex"][data]).mean().reindex(SEXES)
+    female, male, both = means
+    tolerance = _SEX_TOTALS_AGREE * both
+    low, high = (female + male,) * 2 if kind.additive else sorted([female, male])
+    if both < low - tolerance or both > high + tolerance:
+        cells.flag(zero, lambda _: "sex 0 is not the total of 1 and 2. Write female, male or both")
+
+
 def _absent(
-    columns: dict[str, np.ndarray], part: np.ndarray, cells: Cells, scan: Scan
+    columns: dict[str, np.ndarray], part: np.ndarray, forms: np.ndarray, cells: Cells, scan: Scan
 ) -> np.ndarray:
     """Rows without a value, where tables usually have holes. Elsewhere that is a problem."""
     layout = scan.layout
     roles = [role for role in layout.kind.values if role in columns]
     empty = np.all([np.isnan(columns[role]) for role in roles], axis=0)
     excused = (part != "data") | layout.across("year") | layout.across("age")
+    years = np.nan_to_num(columns["year"] if "year" in columns else columns["year_start"])
+    given = ~empty & (part == "data")
+    excused |= given.any() & ~np.isin(years, years[given])  # A whole year without values.
+    if "open" in forms:  # Eurostat lists every age, and fills those below a year's open group.
+        ages = pd.Series(columns["age_start"])
+        oldest = ages.where(given).groupby(years).transform("max").to_numpy()
+        excused |= (forms == "open") | (ages.to_numpy() > oldest)
     if layout.kind.name == "mortality":
         excused |= columns["age_start"] >= _AGE_OF_EXTINCTION
     if layout.across("sex"):  # one census may be by sex and the next only in total
@@ -134,18 +197,13 @@ def _absent(
         excused |= (
             ~given
             & pd.Series(~empty).groupby(cells.rows).transform("any").to_numpy()
-            & ~(by_sex & _given_in_year(columns, by_sex & ~empty))
+            & ~(by_sex & np.isin(years, years[by_sex & ~empty]))
         )
     absent = empty & excused
     if (skipped := absent & (part == "data")).any():
         rows = listed([str(row) for row in np.unique(cells.rows[skipped])])
         cells.notes.append(f"{skipped.sum():,} cells without a value were left out (rows {rows}).")
     return absent
-
-
-def _given_in_year(columns: dict[str, np.ndarray], given: np.ndarray) -> np.ndarray:
-    years = np.nan_to_num(columns["year"] if "year" in columns else columns["year_start"])
-    return np.isin(years, years[given])
 
 
 def _check_values(
@@ -192,10 +250,9 @@ def _population_to_exposure(rows: pd.DataFrame, cells: Cells, scan: Scan) -> Non
     layout = scan.layout
     heading = next(column.heading for column in layout.values if column.role == "person_years")
     texts = [heading] if "deaths" in rows else [heading, *layout.titles, scan.hints.file.name]
-    said = next(
-        filter(None, (re.search("exposure|person.?years|pop", fold(text)) for text in texts)), None
-    )
-    if said and said[0] == "pop":
+    pattern = f"exposure|person.?years|(pop|{either('quantity.population')})"
+    said = next(filter(None, (re.search(pattern, fold(text)) for text in texts)), None)
+    if said and said[1]:
         rows["person_years"] *= (rows["year_end"] - rows["year_start"]).fillna(1)
         cells.notes.append("person_years is the population times the length of the period.")
 

@@ -1,7 +1,6 @@
 """A table's numbers: their decimal mark and their units."""
 
 import math
-import re
 from functools import partial
 from itertools import chain
 
@@ -13,19 +12,9 @@ from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._cells import Cells, each
 from jaxdemog.tables.layout._scan import Scan
 from jaxdemog.tables.meaning._numbers import evident_mark, is_ambiguous, likely_mark, read_number
-from jaxdemog.tables.meaning._words import fold, quote
+from jaxdemog.tables.meaning._text import fold, quote
+from jaxdemog.tables.meaning._units import fraction_in, multiple_in
 
-_MULTIPLES = {
-    r"\bthousands\b(?! sep| of (?!p))|\(thousand\)|\bin thousand\b|'000"
-    r"|\b000'?s\b|\(000\)|[(\[]x? ?1[, ]?000s?[)\]]|\bmilliers\b|\ben miles\b": 1e3,
-    r"\bmillions\b(?! of (?!p))|\(million\)|\bin million\b": 1e6,
-}
-_FRACTIONS = {
-    r"per[ _]?100[,. ]?000\b": 1e-5,
-    r"per[ _]?10[,. ]?000\b": 1e-4,
-    r"per[ _]?(1[,. ]?000\b|thousand|mille?\b)|\u2030": 1e-3,
-    r"per[ _]?(100\b|hundred|cent)|(?<!\d)(?<!\d )%": 1e-2,
-}
 _PLAIN_UNITS = ("persons", "people", "units", "1", "per 1", "per woman", "per person", "proportion")
 
 # For each rate, the range in which the high values of a table lie, by the factor it needs.
@@ -39,18 +28,27 @@ _USUAL_PEAKS = {
 _LARGEST_UNDERCOUNT = 0.4  # About twice the worst that the UN lists.
 
 
-def read_values(cells: Cells, scan: Scan) -> dict[str, np.ndarray]:
-    """Each column of numbers, in persons or per 1. A missing value is NaN."""
+def read_numbers(cells: Cells, scan: Scan) -> dict[str, np.ndarray]:
+    """Each column of numbers, as written. A missing value is NaN."""
     kind = scan.layout.kind
     roles = [role for role in kind.values if role in cells.columns]
     if kind.name == "deaths" and len(roles) == 2 and all(cells.columns["person_years"] == ""):
         roles.remove("person_years")  # another file may hold them
-    stated = {role: _stated_units(role, cells, scan) for role in roles}
-    mark = scan.hints.decimal or _decimal_mark(cells, scan, roles, scaled=any(stated.values()))
+    scaled = any(stated_units(role, cells, scan) for role in roles)
+    mark = scan.hints.decimal or _decimal_mark(cells, scan, roles, scaled=scaled)
     values = {}
     for role in roles:
         codes, numbers = cells.read(role, partial(read_number, mark=mark), math.nan)
         values[role] = np.array(numbers, float)[codes]
+    return values
+
+
+def in_plain_units(
+    numbers: dict[str, np.ndarray], cells: Cells, scan: Scan
+) -> dict[str, np.ndarray]:
+    """The same numbers in persons, or per 1."""
+    values, roles = dict(numbers), list(numbers)
+    stated = {role: stated_units(role, cells, scan) for role in roles}
     # Confidence limits are in the units of their estimate.
     shared = None
     if roles[0] in _USUAL_PEAKS:
@@ -95,7 +93,7 @@ def _decimal_mark(cells: Cells, scan: Scan, roles: list[str], *, scaled: bool) -
     return mark or "."
 
 
-def _stated_units(role: str, cells: Cells, scan: Scan) -> tuple[float, str] | None:
+def stated_units(role: str, cells: Cells, scan: Scan) -> tuple[float, str] | None:
     """The factor that a hint, a heading or a title calls for, and which it was."""
     layout, units = scan.layout, scan.hints.units
     if units is not None:
@@ -103,13 +101,14 @@ def _stated_units(role: str, cells: Cells, scan: Scan) -> tuple[float, str] | No
     if layout.kind.name in ("curve", "thiele", "life_table"):
         return None
     columns = [column for column in layout.values if column.role == role]
-    patterns = _MULTIPLES if layout.kind.additive else _FRACTIONS
+    factor_in = multiple_in if layout.kind.additive else fraction_in
     # A title cannot say which of two different quantities it means.
     several = layout.kind.additive and len(columns) < len(layout.values)
+    if len(factors := {factor_in(text) for text in cells.indicators} - {None}) > 1:
+        raise InputError(f"{cells.file}: its rows are in {len(factors)} different units.")
     for text in [columns[0].heading, *([] if several else cells.context)]:
-        for pattern, factor in patterns.items():
-            if re.search(pattern, fold(text).replace("_", " ").replace("\u2019", "'")):
-                return factor, f"going by {quote(text)}"
+        if factor := factor_in(text):
+            return factor, f"going by {quote(text)}"
     is_wpp = layout.position("variant") is not None and layout.codes
     in_thousands = role == "net_migrants" or all(column.labels for column in columns)
     if is_wpp and layout.kind.additive and in_thousands:
@@ -123,10 +122,8 @@ def _factor(units: str | float, file: str) -> float:
             return units
     elif fold(units) in _PLAIN_UNITS:
         return 1
-    else:
-        for pattern, factor in (_FRACTIONS | _MULTIPLES).items():
-            if re.search(pattern, fold(units)) or re.search(pattern, f"({fold(units)})"):
-                return factor
+    elif factor := fraction_in(units) or multiple_in(f"({units})"):
+        return factor
     raise InputError(
         f'{file}: units = {units!r} is not known. Write "persons", "thousands", "millions", '
         '"per 1", "per 100", "per 1,000", "per 100,000" or a positive number to multiply by.'
@@ -156,7 +153,7 @@ def _settle_rate(
         cells.stop_at_problem()
         raise InputError(
             f"{cells.file}, row {cells.rows[np.argmax(values == peak)]}: {role} {peak:g} is in "
-            'no usual unit, or not in the one stated. Set units, such as "per 1" or "per 1,000".'
+            "no usual unit, or not in the one stated. If these are rates, set units to theirs."
         )
     if usual != 1:
         _flag_unscaled(values, role, highest, cells)

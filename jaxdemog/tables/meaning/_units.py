@@ -1,0 +1,52 @@
+"""The units that a heading, a title or a hint states."""
+
+import re
+from functools import cache
+
+from jaxdemog.tables.meaning._text import fold
+from jaxdemog.tables.meaning._words import either
+
+
+@cache
+def _multiples() -> dict[str, float]:
+    thousand, million, in_ = (either(f"unit.{word}") for word in ("thousand", "million", "in"))
+    people = rf"\.? (?:de |d')?{either('heading.count')}"
+    # These are units wherever they stand, unless they start a phrase about something else.
+    thousands = rf"\bthousands\b(?! sep| of (?!p))|{either('unit.surely_thousands')}"
+    digits = rf"'000|\b000'?s\b|\(000\)|[(\[]x? ?1[,. ]?000s?( \w+)?[)\]]|{in_} 1[,. ]?000\b"
+
+    def stated(word: str) -> str:
+        return rf"(?:^|[(\[]|, ){word}\.?(?:$|[)\]])|{in_} {word}(?! of (?!p))|{word}{people}"
+
+    return {
+        f"{thousands}|{digits}|{stated(thousand)}": 1e3,
+        rf"\bmillions\b(?! of (?!p))|(?<![\d.,] )(?:{stated(million)})": 1e6,
+    }
+
+
+@cache
+def _fractions() -> dict[str, float]:
+    per = rf"{either('unit.per')}\.? ?"
+    return {
+        rf"{per}100[,. ]?000\b": 1e-5,
+        rf"{per}10[,. ]?000\b": 1e-4,
+        rf"{per}(1[,. ]?000\b|{either('unit.thousand')})|\b(per|pro)mille?\b|\u2030": 1e-3,
+        rf"{per}100\b|{either('unit.percent')}|(?<!\d)(?<!\d )%": 1e-2,
+    }
+
+
+def multiple_in(text: str) -> float | None:
+    """The factor for counts "in thousands" or "in millions"."""
+    return _first(
+        _multiples(), re.sub(f"{either('unit.per')} {either('unit.thousand')}", "", fold(text))
+    )
+
+
+def fraction_in(text: str) -> float | None:
+    """The factor for rates "per 1,000" and the like."""
+    return _first(_fractions(), text)
+
+
+def _first(patterns: dict[str, float], text: str) -> float | None:
+    text = fold(text).replace("_", " ").replace("\u2019", "'")
+    return next((factor for pattern, factor in patterns.items() if re.search(pattern, text)), None)

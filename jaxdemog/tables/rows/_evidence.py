@@ -1,0 +1,186 @@
+"""Refusing a table of something else, by what it says or by what its numbers look like.
+
+The bounds are far outside those of any real population. The hint `trust` overrules them all.
+"""
+
+import re
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from jaxdemog._errors import InputError
+from jaxdemog.tables.layout._cells import Cells
+from jaxdemog.tables.layout._scan import Scan
+from jaxdemog.tables.meaning._quantities import (
+    COUNTS,
+    mismatch,
+    quantities_in,
+    speaks_against,
+    speaks_for,
+)
+from jaxdemog.tables.meaning._text import fold, quote
+from jaxdemog.tables.meaning._units import fraction_in
+from jaxdemog.tables.meaning._words import either, mentions
+from jaxdemog.tables.rows._values import stated_units
+
+_LARGEST_RATE = 1.5  # Per 1. Larger numbers may be counts.
+_HIGHEST_FERTILITY_PER_1000 = 700
+_HIGHEST_TOTAL_FERTILITY = 15
+_ROUNDING_OF_SHARES = 0.005
+_FEWEST_SHARES = 3
+# Deaths outnumber those of the young by far more than this, and Monaco's old by about two.
+_MOST_OLD_PER_YOUNG = 8
+_FEWEST_FOR_A_SHAPE = 500  # People in the largest group.
+
+
+def check_labels(numbers: dict[str, np.ndarray], cells: Cells, scan: Scan) -> None:
+    """The headings speak first, then any column of indicators, and then the titles."""
+    layout, hints = scan.layout, scan.hints
+    if hints.trust or len(numbers) > 1:
+        return
+    ((role, values),) = numbers.items()
+    _check_direction(role, cells, scan)
+    for text in cells.indicators if layout.kind.additive else []:
+        if factor := fraction_in(text):
+            what = "shares" if factor == 1e-2 else "rates"
+            _refuse(cells, f"{quote(text)} says that it holds {what}, not counts")
+    headings = list(dict.fromkeys(column.heading for column in layout.values))
+    # Whoever names the column has looked past the titles.
+    named = hints.values or role in hints.columns
+    titles = [] if named else [*layout.titles, scan.grid.sheet]
+    has_units = hints.units is not None
+    for texts in (headings, cells.indicators, titles):
+        if any(speaks_for(text, role) for text in texts):
+            return
+        has_units |= any("rate" in quantities_in(text) for text in texts)
+        for text in texts:
+            others = speaks_against(text, role)
+            if not layout.kind.additive and (has_units or not (values > _LARGEST_RATE).any()):
+                others -= COUNTS
+            elif layout.kind.additive and texts is titles and not _has_fractions(values):
+                others &= {*COUNTS, "migration", "something_else"}
+            if others:
+                _refuse(cells, f"{quote(text)} says that it holds {mismatch(others, role)}")
+
+
+def _check_direction(role: str, cells: Cells, scan: Scan) -> None:
+    for text in [scan.layout.values[0].heading, *cells.context] if role == "srb" else []:
+        girls, per, boys = (either(name) for name in ("sex.female", "unit.per", "sex.male"))
+        if re.search(rf"{girls}( \w+)? {per} [\w,. ]*?{boys}", fold(text)):
+            _refuse(cells, f"{quote(text)} says that it holds girls per boy, not boys per girl")
+
+
+def check_totals(rows: pd.DataFrame, cells: Cells, scan: Scan) -> None:
+    """Tell shares and counts from what is wanted, by the numbers as they were written."""
+    kind, hints = scan.layout.kind, scan.hints
+    role = kind.values[0]
+    if hints.trust or isinstance(hints.units, float) or role not in ("rate", "count") or rows.empty:
+        return
+    values = rows[role].to_numpy()
+    stated = stated_units(role, cells, scan)
+    if role == "count" and stated:
+        return
+    captions = [scan.layout.values[0].heading, *cells.context]
+    says_so = any(mentions(t, "unit.share") or fraction_in(t) == 1e-2 for t in captions)
+    if role == "rate" or says_so or _has_fractions(values):
+        _check_shares(rows, role, says_so, cells)
+    is_small = values.max() < _LARGEST_RATE and len(values) >= _FEWEST_SHARES
+    if role == "count" and is_small and _has_fractions(values):
+        _refuse(cells, f"its largest number is {values.max():g}, so it holds rates, not people")
+    is_large = np.quantile(values, 0.9) > _HIGHEST_FERTILITY_PER_1000
+    if (
+        role == "rate"
+        and is_large
+        and (not stated or stated[0] >= 1e-3)
+        and not _has_fractions(values)
+    ):
+        _refuse(
+            cells, f"it has whole numbers up to {values.max():,.0f}. These are counts, not rates"
+        )
+
+
+def _check_shares(rows: pd.DataFrame, role: str, says_so: bool, cells: Cells) -> None:
+    period = "year" if "year" in rows else "year_start"
+    if role == "rate" and not _spans(rows, 20, 40):
+        return
+    each_sex = [[period, "sex"]] if "sex" in rows else []
+    together = rows[rows["sex"] != "both"] if "sex" in rows else rows
+    for table, keys in [(together, [period]), *((rows, keys) for keys in each_sex)]:
+        series = table.groupby(keys, dropna=False)[role]
+        sums = series.sum()
+        if not len(sums) or series.size().min() < _FEWEST_SHARES:
+            continue
+        # Real rates too may sum to 1, but not those of several different schedules.
+        is_sure = says_so or role == "count" or series.max().nunique() > 2
+        for whole in (100, 1) if is_sure else (100,):
+            if np.allclose(sums, whole, rtol=_ROUNDING_OF_SHARES):
+                wanted = "rates" if role == "rate" else "people"
+                _refuse(cells, f"each period sums to {whole}, so these are shares, not {wanted}")
+
+
+def check_shape(rows: pd.DataFrame, cells: Cells, scan: Scan) -> None:
+    """Whether the numbers, in plain units, run over age as this kind's can."""
+    role = scan.layout.kind.values[0]
+    if role in _SHAPES and len(rows) and not scan.hints.trust and (fault := _SHAPES[role](rows)):
+        _refuse(cells, fault)
+
+
+def _fertility_fault(rows: pd.DataFrame) -> str | None:
+    widths = (rows["age_end"] - rows["age_start"]).fillna(1)
+    schedules = rows.assign(children=rows["rate"] * widths).drop_duplicates(
+        ["year_start", "age_start"]
+    )
+    total = schedules.groupby("year_start")["children"].sum().median()
+    if total > _HIGHEST_TOTAL_FERTILITY:
+        return f"its rates would give {total:.0f} children per woman, so they are not fertility"
+    by_age = rows.groupby("age_start")["rate"].median()
+    rises = (by_age.diff().dropna() > 0).all() or _at(rows, "rate", 60, 120) > _at(
+        rows, "rate", 20, 35
+    )
+    if rises and _spans(rows, 20, 50):
+        return "its rates rise with age to the end, as mortality does and fertility does not"
+    return None
+
+
+def _mortality_fault(rows: pd.DataFrame) -> str | None:
+    young, old, oldest = (_at(rows, "mx", *ages) for ages in ((5, 30), (60, 80), (90, 100)))
+    if old < young / 2 or oldest < old / 2:
+        return "its numbers fall in old age, so they are not death rates"
+    is_open = rows["age_end"].isna()
+    before = rows["mx"][rows["age_end"].isin(rows["age_start"][is_open])]
+    if is_open.any() and (rows["mx"][is_open] == 1).all() and before.between(0.5, 1).any():
+        return "it ends at exactly 1, so it holds probabilities of dying, not death rates"
+    return None
+
+
+def _population_fault(rows: pd.DataFrame) -> str | None:
+    yearly = rows.assign(count=rows["count"] / (rows["age_end"] - rows["age_start"]))
+    young, old = (_at(yearly, "count", *ages) for ages in ((5, 25), (65, 85)))
+    if old > _MOST_OLD_PER_YOUNG * young and rows["count"].max() > _FEWEST_FOR_A_SHAPE:
+        return "its old outnumber its young as among deaths, and not among the living"
+    return None
+
+
+_SHAPES = {"rate": _fertility_fault, "mx": _mortality_fault, "count": _population_fault}
+
+
+def _at(rows: pd.DataFrame, role: str, first: int, end: int) -> float:
+    """The median in the groups that start at some ages, or NaN."""
+    values = rows[role].to_numpy()[rows["age_start"].between(first, end, "left").to_numpy()]
+    values = values[~np.isnan(values)]
+    return float(np.median(values)) if len(values) else np.nan
+
+
+def _spans(rows: pd.DataFrame, first: int, end: int) -> bool:
+    return rows["age_start"].min() <= first and rows["age_start"].max() >= end - 5
+
+
+def _has_fractions(values: np.ndarray) -> bool:
+    return bool((values % 1 > 0).any())
+
+
+def _refuse(cells: Cells, cause: str) -> NoReturn:
+    raise InputError(
+        f"{cells.file}: {cause}. Give the right table. Only if this is it, set the hint `trust`."
+    )
