@@ -8,6 +8,7 @@ from ._cache import enable_cache as enable_cache
 from ._errors import InputError as InputError
 from ._process import tune_process as tune_process
 from .batch import reconstruct_many as reconstruct_many
+from .batch import reconstruct_world as reconstruct_world
 from .downloads import country_configuration as country_configuration
 from .downloads import download as download
 from .downloads import reconstruct_country as reconstruct_country

@@ -21,6 +21,7 @@ from ..laplace import in_lockstep
 from ..reconstruction import Reconstruction, reconstruct
 from ..reconstruction.inputs import prepare
 from ..tables import write_csv
+from ._headlines import headlines
 from ._job import SUCCESSES, Job, Options, Outcome, failure
 
 Result = TypeVar("Result")
@@ -95,6 +96,8 @@ def _outcome(job: Job, result: Reconstruction, options: Options) -> Outcome:
     row = {key: summary[key] for key in _FROM_SUMMARY}
     row |= {"country": job.country, "warnings": " ".join(summary["warnings"])}
     row |= {f"holdout_{name}": score for name, score in summary.get("holdout", {}).items()}
+    if summary["status"] in SUCCESSES:
+        row |= headlines(result)
     return Outcome(row, _files(result, options))
 
 

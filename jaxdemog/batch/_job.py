@@ -13,6 +13,7 @@ from ..reconstruction.results import HoldOut
 from ..tables import Table
 
 SUCCESSES = tuple(status.value for status in Status if status.succeeded)
+NO_DATA = "no_data"  # A place that the downloads do not cover, which is no failure.
 
 
 @dataclasses.dataclass(frozen=True)

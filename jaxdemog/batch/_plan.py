@@ -2,14 +2,14 @@
 
 import collections
 import itertools
-from collections.abc import Hashable, Sequence
-from typing import TypeAlias
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from .._errors import InputError, did_you_mean
-from ..reconstruction.inputs import Configuration, is_optional
-from ..tables import Table, UnknownCountry, read_countries
+from ..reconstruction.inputs import Configuration, is_optional, read_configuration
+from ..tables import Table, UnknownCountry, read_countries, read_table
 from ._configuration import BatchConfiguration, find_country
 from ._job import Job
 
@@ -47,6 +47,21 @@ def plan(batch: BatchConfiguration, chosen: list[str] | None) -> dict[str, Job |
         name = country if configuration.country else spelt or country
         jobs.setdefault(name, _job(name, configuration, tables))
     return jobs
+
+
+def job_of(country: str, content: Mapping[str, Any] | InputError) -> Job | InputError:
+    """From a configuration of the country's own, whose files no other reads."""
+    if isinstance(content, InputError):
+        return content
+    try:
+        configuration = read_configuration(content)
+        tables: _Tables = {
+            key: read_table(configuration.table_kind(key), source, country=country)
+            for key, source in configuration.sources.items()
+        }
+    except InputError as error:
+        return error
+    return _job(country, configuration, tables)
 
 
 def in_groups(jobs: Sequence[Job], size: int) -> list[Sequence[Job]]:

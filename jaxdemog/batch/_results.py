@@ -1,17 +1,20 @@
 """The tables across countries."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+import io
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..reconstruction import write_table
-from ..tables import FileInUse, publish, read_csv_written
+from ..tables import FileInUse, publish, read_csv_written, write_csv
 from ._job import SUCCESSES
+from .atlas import render_atlas
 
-SHARED_FILES = ("summary.csv", "indicators.csv", "holdout.csv", "index.html")
+_COMBINED = ("population.csv", "indicators.csv", "census_quality.csv", "holdout.csv")
+SHARED_FILES = ("summary.csv", *_COMBINED, "index.html")
 
 _NUMBERS = {"objective": float, "seconds": float, "max_gradient": float, "compilations": "Int64"}
 _COLUMNS = [
@@ -35,27 +38,37 @@ def write_summary(out: Path, summary: pd.DataFrame) -> None:
         write_table(summary, staging / "summary.csv")
 
 
-def write_results(out: Path, summary: pd.DataFrame, *, with_index: bool) -> None:
-    """The summary, the tables of the countries that succeeded, and the index page."""
-    succeeded = summary[summary["status"].isin(SUCCESSES)]
-    tables = {name: _combined(out, succeeded, name) for name in ("indicators.csv", "holdout.csv")}
+def write_results(out: Path, summary: pd.DataFrame, citations: Sequence[str]) -> None:
+    """The summary, the tables of the countries that succeeded, and the atlas."""
+    succeeded = summary[summary["status"].isin(SUCCESSES)].set_index("country")["folder"]
     with publish(out, separable=True) as staging:
-        for name, table in {"summary.csv": summary, **tables}.items():
-            if len(table):
-                write_table(table, staging / name)
-        if with_index:
-            from ._index import render_index
-
-            page = render_index(out, summary, tables["indicators.csv"])
-            (staging / "index.html").write_text(page, encoding="utf-8")
+        write_table(summary, staging / "summary.csv")
+        for name in _COMBINED:
+            paths = {str(country): out / folder / name for country, folder in succeeded.items()}
+            _combine({key: path for key, path in paths.items() if path.is_file()}, staging / name)
+        (staging / "index.html").write_text(render_atlas(out, summary, citations), encoding="utf-8")
 
 
-def _combined(out: Path, summary: pd.DataFrame, name: str) -> pd.DataFrame:
-    tables = {
-        country: read_csv_written(out / folder / name)
-        for country, folder in zip(summary["country"], summary["folder"], strict=True)
-        if (out / folder / name).is_file()
-    }
-    if not tables:
-        return pd.DataFrame()
-    return pd.concat(tables, names=["country"]).reset_index("country").reset_index(drop=True)
+def _combine(paths: Mapping[str, Path], target: Path) -> None:
+    """One table with a `country` column. The world's populations are millions of rows."""
+    headers = set(map(_header, paths.values()))
+    if len(headers) > 1:
+        tables = {country: read_csv_written(path) for country, path in paths.items()}
+        write_table(pd.concat(tables, names=["country"]).reset_index("country"), target)
+    elif headers:
+        with target.open("wb") as stream:
+            stream.write(b"country," + headers.pop())
+            for country, path in paths.items():
+                start, lines = _first_cell(country), path.read_bytes().splitlines(keepends=True)
+                stream.writelines(start + line for line in lines[1:])
+
+
+def _header(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.readline()
+
+
+def _first_cell(country: str) -> bytes:
+    text = io.StringIO()
+    write_csv(pd.DataFrame({"country": [country]}), text)
+    return text.getvalue().removeprefix("country\n").removesuffix("\n").encode() + b","

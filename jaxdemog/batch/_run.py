@@ -10,21 +10,22 @@ from typing import Any, Literal, get_args
 import pandas as pd
 
 from .._errors import InputError
+from ..downloads import NoFit, World
 from ..laplace import Uncertainty
 from ..reconstruction.results import HoldOut, check_hold_out
 from ..tables import FileInUse, check_destination, write_csv
 from ._configuration import checked_names, read_batch_configuration
 from ._dispatch import Resources, dispatched
 from ._folder import claimed, finished, other_rows, store
-from ._job import Job, Options, Outcome, failure
-from ._plan import plan
+from ._job import NO_DATA, Job, Options, Outcome, failure
+from ._plan import job_of, plan
 from ._results import SHARED_FILES, summary_table, write_results, write_summary
 
 _TOGETHER_ON_A_GPU = 8
 
 
 def reconstruct_many(
-    configuration: str | os.PathLike[str] | Mapping[str, Any],
+    configuration: str | os.PathLike[str] | Mapping[str, Any] | World,
     out: str | os.PathLike[str],
     *,
     countries: Iterable[str] | None = None,
@@ -56,7 +57,7 @@ def reconstruct_many(
         optimise: As in `reconstruct`.
         uncertainty: As in `reconstruct`.
         hold_out: As in `reconstruct`.
-        report: Whether to write each country's report, and the index page.
+        report: Whether to write each country's report.
         draws: How many draws of the indicators to write for each country.
         seed: Of the draws.
         workers: How many processes to start here. By default, what cores and memory allow.
@@ -78,20 +79,34 @@ def reconstruct_many(
     resources = Resources(workers, scheduler, device, together, time_limit)
     _check(options, resources)
     chosen = None if countries is None else checked_names(countries, "countries")
-    jobs = plan(read_batch_configuration(configuration, data_folder), chosen)
+    regions: dict[str, str] = {}
+    citations: list[str] = []
+    if isinstance(configuration, World):
+        contents, regions, citations = configuration.places(chosen)
+        jobs = {country: job_of(country, content) for country, content in contents.items()}
+    else:
+        jobs = plan(read_batch_configuration(configuration, data_folder), chosen)
     with claimed(Path(out)):
         check_destination(out, SHARED_FILES)
-        return _run(jobs, Path(out), options, resources, on_progress or (lambda _: None))
+        rows = _run(jobs, regions, Path(out), options, resources, on_progress or (lambda _: None))
+        try:
+            write_results(Path(out), summary_table(rows), citations)
+        except FileInUse as error:
+            warnings.warn(str(error), stacklevel=2)
+    return summary_table(rows[: len(jobs)])
 
 
 def _run(
     jobs: Mapping[str, Job | InputError],
+    regions: Mapping[str, str],
     out: Path,
     options: Options,
     resources: Resources,
     on_progress: Callable[[pd.DataFrame], None],
-) -> pd.DataFrame:
-    rows = {country: _first_row(out, country, job, options) for country, job in jobs.items()}
+) -> list[dict[str, Any]]:
+    """The rows of these countries, and then those that earlier runs left for others."""
+    labels = {country: {"region": regions[country]} if regions else {} for country in jobs}
+    rows = {name: _first_row(out, name, job, options) | labels[name] for name, job in jobs.items()}
     others = [row | {"run": "earlier"} for row in other_rows(out, list(jobs))]
     pending = {
         country: job
@@ -103,20 +118,18 @@ def _run(
         on_progress(summary_table(rows.values()))
         for outcome in outcomes:
             job = pending[outcome.row["country"]]
+            outcome.row.update(labels[job.country])
             rows[job.country] = _stored_row(out, outcome, job, options) | {"run": "this"}
             with contextlib.suppress(FileInUse):  # Someone is watching it in a spreadsheet.
                 write_csv(summary_table([*rows.values(), *others]), out / "summary.csv")
             on_progress(summary_table(rows.values()))
-    try:
-        write_results(out, summary_table([*rows.values(), *others]), with_index=options.report)
-    except FileInUse as error:
-        warnings.warn(str(error), stacklevel=3)
-    return summary_table(rows.values())
+    return [*rows.values(), *others]
 
 
 def _first_row(out: Path, country: str, job: Job | InputError, options: Options) -> dict[str, Any]:
     if isinstance(job, InputError):
-        return failure(country, "bad_input", str(job)).row | {"run": "this"}
+        status = NO_DATA if isinstance(job, NoFit) else "bad_input"
+        return failure(country, status, str(job)).row | {"run": "this"}
     try:
         if row := finished(out, country, job.fingerprint(options)):
             return row | {"run": "skipped"}

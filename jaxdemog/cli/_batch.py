@@ -1,24 +1,36 @@
 """`jaxdemog batch`."""
 
 import datetime
+import functools
 import time
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from .._errors import InputError
 from . import _options as options
+from . import _published as published
 from ._terminal import console, scores
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SUCCESSES = ("converged", "not_optimised")
+_NO_DATA = "no_data"
 
 
 def batch(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML configuration.")],
     out: options.Out,
+    config: Annotated[
+        Path | None, typer.Argument(metavar="CONFIG", help="A TOML configuration.")
+    ] = None,
+    world: Annotated[
+        bool, typer.Option("--world", help="Every real country. Their data are fetched.")
+    ] = False,
+    priors: published.Priors = None,
+    census: published.Census = None,
     data: options.Data = None,
     countries: Annotated[
         str | None, typer.Option(metavar="A,B", help="Only these names or ISO codes.")
@@ -46,11 +58,18 @@ def batch(
     seed: options.Seed = 0,
 ) -> None:
     """Reconstruct many countries. Run it again to finish what is left."""
-    from ..batch import reconstruct_many
+    chosen = published.choices(priors, census, "--world", world)
+    if world == (config is not None) or (world and data):
+        raise InputError("Give a configuration file, or --world without --data.")
+    from ..batch import reconstruct_many, reconstruct_world
 
-    with _Display() as display:
-        summary = reconstruct_many(
-            config,
+    if config is None:
+        published.fetch_ahead(priors)
+        run = functools.partial(reconstruct_world, **chosen)
+    else:
+        run = functools.partial(reconstruct_many, config)
+    with _Display() as display, warnings.catch_warnings(record=True) as caught:
+        summary = run(
             out,
             countries=None if countries is None else filter(str.strip, countries.split(",")),
             data_folder=data,
@@ -67,6 +86,13 @@ def batch(
             time_limit=time_limit,
             on_progress=display.update,
         )
+    for warning in caught:
+        console.print(f"Warning: {warning.message}")
+    lacking = summary["status"] == _NO_DATA
+    if lacking.any():
+        names = ", ".join(summary["country"][lacking])
+        console.print(f"Without priors or censuses, as summary.csv explains: {names}.")
+    summary = summary[~lacking]
     failed = summary[~summary["status"].isin(_SUCCESSES)]
     verb = "converged" if optimise else "were evaluated"
     print(f"{len(summary) - len(failed)} of {len(summary)} countries {verb}.")
@@ -77,8 +103,7 @@ def batch(
     if len(failed):
         console.print(_printable(f"Failed: {', '.join(failed['country'])}. summary.csv says why."))
     console.print(f"The results are in {out}.")
-    if report:
-        console.print(f"The index is {out / 'index.html'}")
+    console.print(f"The atlas is {out / 'index.html'}")
     if len(failed):
         raise typer.Exit(2 if (summary["status"] == "bad_input").all() else 1)
 
@@ -107,6 +132,7 @@ class _Display:
 
     def update(self, summary: "pd.DataFrame") -> None:
         self._times.append(time.monotonic())
+        summary = summary[summary["status"] != _NO_DATA]
         ended = summary[summary["status"] != "pending"]
         if len(self._times) == 1 and (skipped := (ended["run"] == "skipped").sum()):
             console.print(

@@ -12,6 +12,7 @@ import typer
 from .._errors import InputError
 from .._process import tune_process
 from . import _options as options
+from . import _published as published
 from ._terminal import console, scores
 
 if TYPE_CHECKING:
@@ -33,6 +34,9 @@ def fit(
     ] = None,
     example: Annotated[bool, typer.Option("--example", help="Fit the simulated example.")] = False,
     kind: options.Kind = None,
+    country: published.Country = None,
+    priors: published.Priors = None,
+    census: published.Census = None,
     data: options.Data = None,
     start: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A stored fit to start from.")
@@ -45,8 +49,8 @@ def fit(
     seed: options.Seed = 0,
 ) -> None:
     """Reconstruct one country."""
-    if example == (config is not None):
-        raise InputError("Give a configuration file or --example, and not both.")
+    if example + (config is not None) + (country is not None) != 1:
+        raise InputError("Give a configuration file or --example or --country, and only one.")
     if kind and not example:
         raise InputError("--kind goes with --example. A configuration has kind under [model].")
     tune_process()
@@ -56,7 +60,8 @@ def fit(
     from ..reconstruction.inputs import load_inputs
     from ..tables import check_destination, write_csv
 
-    configuration = config or reconstruction.example_configuration(kind=kind or "spline")
+    configuration = published.configuration(config, country, priors, census, data)
+    configuration = configuration or reconstruction.example_configuration(kind=kind or "spline")
     inputs = load_inputs(configuration, data_folder=data)
     optional = {"report.html": report, "draws.csv": draws, "holdout.csv": hold_out}
     of_censuses = ["censuses.csv", "census_quality.csv"]

@@ -58,6 +58,14 @@ def configuration(
         return country_configuration(country, on_download=on_download, **chosen)
 
 
+def fetch_ahead(priors: str | None) -> None:
+    """Show the downloads before a command shows its own progress."""
+    from ..downloads import DEFAULT_PRIORS, open_library
+
+    with progress() as on_download:
+        open_library(priors or DEFAULT_PRIORS, on_download)
+
+
 @contextlib.contextmanager
 def progress() -> Iterator["OnDownload"]:
     """A line for each step, with a bar for the current one on a terminal."""

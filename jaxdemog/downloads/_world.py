@@ -1,6 +1,7 @@
 """Every country's configuration."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .._errors import InputError
@@ -17,29 +18,37 @@ from ._countries import (
 from ._remote import OnDownload
 
 
-class World(NamedTuple):
+class Places(NamedTuple):
     """By the UN's name for each country: its configuration or why it has none, and its region."""
 
     configurations: dict[str, dict[str, Any] | InputError]
     regions: dict[str, str]
+    citations: list[str]
 
 
-def world_configurations(
-    priors: str, countries: Iterable[str] | None, census: Source, on_download: OnDownload
-) -> World:
-    """For these countries, or for all. A `NoFit` marks one that lacks priors or censuses."""
-    library = open_library(priors, on_download)
-    chosen = library.countries if countries is None else list(map(library.find, countries))
-    own, faults = _own_censuses(library, census)
-    configurations: dict[str, dict[str, Any] | InputError] = {}
-    for country in chosen:
-        try:
-            configurations[country.name] = faults.get(country) or library.configuration(
-                country, own.get(country, ())
-            )
-        except NoFit as reason:
-            configurations[country.name] = reason
-    return World(configurations, {country.name: country.region for country in chosen})
+@dataclass(frozen=True, eq=False)
+class World:
+    """What stands for a batch's configuration when the countries are those of the downloads."""
+
+    priors: str
+    census: Source
+    on_download: OnDownload
+
+    def places(self, countries: Iterable[str] | None) -> Places:
+        """These countries, or all. A `NoFit` marks one that lacks priors or censuses."""
+        library = open_library(self.priors, self.on_download)
+        chosen = library.countries if countries is None else list(map(library.find, countries))
+        own, faults = _own_censuses(library, self.census)
+        configurations: dict[str, dict[str, Any] | InputError] = {}
+        for country in chosen:
+            try:
+                configurations[country.name] = faults.get(country) or library.configuration(
+                    country, own.get(country, ())
+                )
+            except NoFit as reason:
+                configurations[country.name] = reason
+        citations = [f"{each.citation} {each.terms}" for each in library.publications]
+        return Places(configurations, {each.name: each.region for each in chosen}, citations)
 
 
 def _own_censuses(
