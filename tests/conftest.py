@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 # The tests' models are small, so compiling them costs far more than running them.
@@ -74,3 +75,15 @@ def small_cohort_fit():
     from tests.countries import small_cohort_country
 
     return jd.reconstruct(small_cohort_country())
+
+
+@pytest.fixture(scope="module")
+def browser():
+    sync_api = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+    found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
+    if not (path := next(found, None)):
+        pytest.skip("Chromium is not on the PATH")
+    with sync_api.sync_playwright() as playwright:
+        # No name resolves, so neither a faulty page nor Chromium itself reaches any host.
+        flags = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        yield playwright.chromium.launch(executable_path=path, args=flags)

@@ -45,6 +45,8 @@ def _single_ages(counts: ArrayLike, ages: ArrayLike, start: int, end: int, name:
     if not np.array_equal(ages[first : first + end - start + 1], np.arange(start, end + 1)):
         raise InputError(f"{name} needs single ages from {start} to {end - 1}, none of them open.")
     singles = counts[..., first : first + end - start]
-    if not ((singles >= 0).all() and (singles.sum(axis=-1) > 0).all()):
+    if not (
+        np.isfinite(singles).all() and (singles >= 0).all() and (singles.sum(axis=-1) > 0).all()
+    ):
         raise InputError(f"{name} needs people aged {start} to {end - 1}, and no negative count.")
     return singles

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._arrays import AnyArray, SameArray, as_float64, namespace
 from .._errors import InputError
 from ._ages import age_starts
+from ._checks import check_rates, check_values
 from ._survival import INFANT_LOSS
 
 
@@ -40,7 +41,9 @@ def life_table(rates: SameArray, ages: ArrayLike) -> LifeTable[SameArray]:
         ages: Where each group starts, such as 0, 1, 5, 10, .... Not traced.
     """
     xp, rates = namespace(rates), as_float64(rates)
-    widths = np.diff(age_starts(ages, rates.shape[-1]))
+    ages = age_starts(ages, rates.shape[-1])
+    check_rates(rates, ages, last_is_open=True)
+    widths = np.diff(ages)
     hazard = widths * rates[..., :-1]
     one = xp.ones_like(rates[..., -1:])
     probability = xp.concatenate([-xp.expm1(-hazard), one], axis=-1)
@@ -51,6 +54,9 @@ def life_table(rates: SameArray, ages: ArrayLike) -> LifeTable[SameArray]:
     person_years = survivors * xp.concatenate([widths * lived, 1 / rates[..., -1:]], axis=-1)
     years_left = xp.cumsum(person_years[..., ::-1], axis=-1)[..., ::-1]
     deaths = survivors * probability
+    if xp is np and not survivors.all():
+        age = ages[np.argwhere(survivors == 0)[0, -1]]
+        raise InputError(f"Nobody lives to age {age:g} at these rates. Are they per person-year?")
     return LifeTable(probability, survivors, deaths, person_years, years_left / survivors)
 
 
@@ -67,11 +73,12 @@ def life_expectancy(rates: SameArray, *, early_infant_deaths: bool = False) -> S
             which is the life expectancy that a reconstruction reports.
     """
     xp, rates = namespace(rates), as_float64(rates)
+    check_rates(rates, last_is_open=True)
     survival = _yearly_survival(rates[..., :-1])
     survivors = xp.cumprod(xp.concatenate([xp.ones_like(rates[..., :1]), survival], -1), axis=-1)
     closed = (survivors[..., :-1] + survivors[..., 1:]).sum(axis=-1) / 2
     years = closed + survivors[..., -1] / rates[..., -1]
-    return years * (1 - INFANT_LOSS * rates[..., 0]) if early_infant_deaths else years
+    return years * xp.maximum(1 - INFANT_LOSS * rates[..., 0], 0) if early_infant_deaths else years
 
 
 def death_probability(rates: SameArray, age_start: int, age_end: int) -> SameArray:
@@ -86,12 +93,14 @@ def death_probability(rates: SameArray, age_start: int, age_end: int) -> SameArr
             f"Rates at ages 0 to {rates.shape[-1] - 1} cannot give the probability of dying "
             f"between ages {age_start} and {age_end}."
         )
+    check_rates(rates[..., age_start:age_end], np.arange(age_start, age_end))
     return cast(SameArray, 1 - _yearly_survival(rates[..., age_start:age_end]).prod(axis=-1))
 
 
 def total_fertility(rates: SameArray, *, step: int = 1) -> SameArray:
     """Children per woman, from yearly rates `[..., groups]` in groups `step` years wide."""
-    return cast(SameArray, step * as_float64(rates).sum(axis=-1))
+    check_values(rates := as_float64(rates), "The fertility rate")
+    return cast(SameArray, step * rates.sum(axis=-1))
 
 
 def _yearly_survival(rates: AnyArray) -> AnyArray:

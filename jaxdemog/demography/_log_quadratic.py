@@ -49,6 +49,8 @@ def log_quadratic_mortality(under5: SameArray, sex: str) -> SameArray:
     if sex not in SEXES:
         raise InputError(f"The log-quadratic model is for 'female' or 'male', not {sex!r}.")
     xp, q = namespace(under5), as_float64(under5)[..., None]
+    if xp is np and not (inside := (q > 0) & (q < 1)).all():
+        raise InputError(f"5q0 must be above 0 and below 1, not {q[~inside][0]:g}.")
     a, b, c = _COEFFICIENTS.T.reshape(len(SEXES), 3, -1)[SEXES.index(sex)]
     h = xp.log(q)
     return xp.concatenate([q / (5 - 2.5 * q), xp.exp(a + b * h + c * h**2)], axis=-1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import AnyArray, PyTree, SameArray, as_float64, namespace
 from .._errors import InputError
+from ._checks import check_values
 
 SEXES = ("female", "male")
 """The order of the sexes in every array."""
@@ -66,7 +67,7 @@ def project_step(
         step: The width in years of an age group and of a period.
     """
     arrays = tuple(map(as_float64, (population, survival, fertility, migration, srb)))
-    _check_shapes(*arrays, periods=())
+    _check(*arrays, periods=())
     return cast(SameArray, _advance(*arrays, step=step)[0])
 
 
@@ -92,7 +93,7 @@ def project(
     base, survival, fertility = as_float64(base), as_float64(survival), as_float64(fertility)
     migration, srb = as_float64(migration), as_float64(srb)
     rates = (survival, fertility, migration, srb)
-    _check_shapes(base, *rates, periods=survival.shape[:1])
+    _check(base, *rates, periods=survival.shape[:1])
     xp = namespace(base, rates)
 
     def advance(population: PyTree, period: PyTree) -> tuple[PyTree, PyTree]:
@@ -133,7 +134,7 @@ def _advance(
     return xp.concatenate([survival[:, :1] * births[:, None], aged], axis=-1) + half, births
 
 
-def _check_shapes(population: AnyArray, *rates: AnyArray, periods: tuple[int, ...]) -> None:
+def _check(population: AnyArray, *rates: AnyArray, periods: tuple[int, ...]) -> None:
     if population.ndim != 2 or population.shape[0] not in (1, 2) or population.shape[1] < 2:
         raise InputError(
             "The population must have the shape [sexes, age groups], with one or two sexes and "
@@ -152,3 +153,5 @@ def _check_shapes(population: AnyArray, *rates: AnyArray, periods: tuple[int, ..
                 f"For a population of shape {population.shape}, {name} must have the shape "
                 f"{periods + shape}, not {array.shape}."
             )
+        check_values(array, name, signed=name in ("survival", "migration"))
+    check_values(population, "The population", signed=True)

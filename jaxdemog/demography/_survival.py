@@ -1,9 +1,12 @@
 """From death rates at single ages to the survival ratios of a projection."""
 
+import warnings
+
 import numpy as np
 
 from .._arrays import AnyArray, SameArray, as_float64, namespace
 from .._errors import InputError
+from ._checks import check_rates
 
 # Infants die early in their first year, so fewer reach the end of a step than even spacing implies.
 INFANT_LOSS = 0.15
@@ -19,8 +22,8 @@ def survival_ratios(rates: SameArray, *, open_age: int, step: int = 1) -> SameAr
 
     Args:
         rates: `[..., ages]` at ages 0, 1, 2, ..., reaching at least `open_age + step - 1`.
-            Below the open group a rate above 2 gives a negative ratio at single ages; within
-            a group, nobody outlives it.
+            Below the open group a rate above 2 gives a negative ratio at single ages, with a
+            warning for NumPy input; within a group, nobody outlives it.
         open_age: Where the open group starts; a multiple of `step`.
         step: The width in years of an age group and of a period.
 
@@ -29,6 +32,7 @@ def survival_ratios(rates: SameArray, *, open_age: int, step: int = 1) -> SameAr
     """
     xp, rates = namespace(rates), as_float64(rates)
     _check_ages(rates.shape[-1], open_age, step)
+    check_rates(rates)
     ratios = _single_age_ratios(rates)
     weights = _running_product(ratios[..., open_age + 1 :])
     open_rate = (
@@ -37,6 +41,8 @@ def survival_ratios(rates: SameArray, *, open_age: int, step: int = 1) -> SameAr
     ) / (1 + weights.sum(axis=-1, keepdims=True))
     within_open = (1 - open_rate / 2) / (1 + open_rate / 2)
     into_groups = ratios[..., : open_age + step]
+    if xp is np:
+        _warn_of_negative(xp.concatenate([ratios[..., : open_age + 1], within_open], axis=-1))
     if step > 1:
         into_groups, within_open = _group_ratios(into_groups, step), within_open**step
     return xp.concatenate([into_groups, within_open], axis=-1)
@@ -47,8 +53,19 @@ def stationary_population(rates: SameArray) -> SameArray:
 
     The ratios are those of `survival_ratios`. Nobody outlives a rate of 2 or more.
     """
-    xp = namespace(rates)
-    return xp.cumprod(xp.maximum(_single_age_ratios(as_float64(rates)), 0), axis=-1)
+    xp, rates = namespace(rates), as_float64(rates)
+    check_rates(rates)
+    return xp.cumprod(xp.maximum(_single_age_ratios(rates), 0), axis=-1)
+
+
+def _warn_of_negative(ratios: np.ndarray) -> None:
+    """Each ratio but the first takes its sign from the rate at the age before."""
+    for index in np.argwhere(np.moveaxis(ratios, -1, 0) < 0)[:1, 0]:
+        warnings.warn(
+            f"The death rate at age {max(index - 1, 0)} is above 2, so the ratio of those who "
+            "survive it is negative, or zero within a wider group. Lower open_age.",
+            stacklevel=3,
+        )
 
 
 def _single_age_ratios(rates: AnyArray) -> AnyArray:

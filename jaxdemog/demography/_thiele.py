@@ -2,8 +2,11 @@
 
 from typing import cast
 
+import numpy as np
+
 from .._arrays import AnyArray, SameArray, as_float64, namespace
 from .._errors import InputError
+from ._checks import check_values
 
 THIELE_PARAMETERS = ("phi", "psi", "lambda", "delta", "epsilon", "A", "B")
 """The order of the parameters on the last axis of `log_parameters`."""
@@ -27,6 +30,9 @@ def thiele_components(
         log_parameters, len(THIELE_PARAMETERS), axis=-1
     )
     x = as_float64(ages) + 0.5
+    check_values(x, "The age plus a half")
+    if xp is np and np.isnan(log_parameters).any():  # Minus infinity switches a term off.
+        raise InputError("A log parameter of Thiele's law is NaN.")
     log_x = namespace(x).log(x)
     childhood = xp.exp(log_phi - xp.exp(log_psi) * (x - CHILD_AGE))
     hump = xp.exp(log_lambda - xp.exp(log_delta) * xp.square(log_x - log_epsilon))

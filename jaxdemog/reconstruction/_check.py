@@ -134,9 +134,10 @@ def _prior_projection(inputs: Inputs) -> Projection:
 def _censuses(inputs: Inputs, population: np.ndarray) -> pd.DataFrame:
     used = dict(iter(inputs.observations.census.groupby(["year", "sex"])))
     dates = inputs.settings.model.census_dates
+    undated = set(inputs.tables["census"].rows.query("not dated")["year"])
     found = []
     for (year, dated, sex), rows in inputs.tables["census"].rows.groupby(["year", "dated", "sex"]):
-        year = year if dated else dates.get(year, year)
+        year = dates.get(int(year), year) if int(year) not in undated or not dated else year
         ratio = np.nan
         if (year, sex) in used:
             ratio = _ratio_to_prior(used[year, sex], inputs.grid, population)
@@ -175,7 +176,7 @@ def _population_warnings(grid: Grid, prior: Projection, censuses: pd.DataFrame) 
             yield (
                 f"The census of {census_label(year)} counts {ratio:,.4g} times as many people as "
                 "the priors project. Unless migration was heavy, check the units of the census, "
-                "the base population (thousands?) and fertility."
+                "the base population (thousands?), fertility and mortality."
             )
 
 

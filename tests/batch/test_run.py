@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -146,8 +147,8 @@ reconstruct_many(configuration, out, hold_out="last", uncertainty="none", worker
     assert sound.holdout_error == pytest.approx(table["error_predicted"].abs().mean())
     page = (out / "index.html").read_text()
     assert "<b>" not in page
-    assert page.count("<img") == 4
-    assert page.count('/report.html"') == 2
+    assert page.count("<svg") == 3
+    assert len(set(re.findall(r'href="(.*?/report.html)"', page))) == 2
     assert (out / sound.folder / "report.html").is_file()
 
 

@@ -64,6 +64,21 @@ def total_fertility():
     return KENYA.births / (women @ SHARES / 500)
 
 
+def own_census(place, year, date=None):
+    """A census at single ages, which ours are not."""
+    tables = [
+        pd.DataFrame(
+            {
+                "sex": sex,
+                "age": [*range(100), "100+"],
+                "count": population(place, sex, date or year).round(),
+            }
+        )
+        for sex in SEXES
+    ]
+    return pd.concat(tables).assign(year=year)
+
+
 def write_2019(folder):
     def write(name, columns, rows):
         table = [[p.code, p.name, *row] for p in WITH_PRIORS for row in rows(p)]

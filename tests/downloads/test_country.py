@@ -8,21 +8,6 @@ from tests.downloads import simulated
 pytestmark = pytest.mark.usefixtures("downloaded")
 
 
-def own_census(place, year, date=None):
-    """A census at single ages, which ours are not."""
-    tables = [
-        pd.DataFrame(
-            {
-                "sex": sex,
-                "age": [*range(100), "100+"],
-                "count": simulated.population(place, sex, date or year).round(),
-            }
-        )
-        for sex in simulated.SEXES
-    ]
-    return pd.concat(tables).assign(year=year)
-
-
 @pytest.mark.parametrize("name", ["Kenya", "KEN", "ke", " kenya ", "404", "Republic of Kenya"])
 def test_names_and_codes(name):
     assert jd.country_configuration(name)["name"] == "Kenya"
@@ -53,7 +38,9 @@ def test_countries_that_cannot_be_fitted(name, cause):
     ],
 )
 def test_the_users_census_wins_over_ours_of_the_same_date(year, sizes, dates):
-    configuration = jd.country_configuration("Kenya", census=own_census(simulated.KENYA, year))
+    configuration = jd.country_configuration(
+        "Kenya", census=simulated.own_census(simulated.KENYA, year)
+    )
     rows = read_table("census", configuration["data"]["census"]).rows
     assert rows["year"].value_counts().to_dict() == sizes
     assert configuration["model"].get("census_dates") == dates
@@ -61,12 +48,12 @@ def test_the_users_census_wins_over_ours_of_the_same_date(year, sizes, dates):
 
 def test_the_years_reach_a_new_census():
     assert jd.country_configuration("Kenya")["model"]["last_year"] == 2025
-    late = jd.country_configuration("China", census=[own_census(simulated.CHINA, 2030.8)])
+    late = jd.country_configuration("China", census=[simulated.own_census(simulated.CHINA, 2030.8)])
     assert late["model"]["last_year"] == 2030
 
 
 def test_written_tables_are_those_of_the_configuration_and_edits_are_kept(tmp_path):
-    own = own_census(simulated.KENYA, 2009)
+    own = simulated.own_census(simulated.KENYA, 2009)
     path = jd.write_country(tmp_path / "kenya", "Kenya", census=own)
     written, direct = read_toml(path), jd.country_configuration("Kenya", census=own)
     assert written["citations"] == direct["citations"]

@@ -1,12 +1,8 @@
 """The report as a reader's browser shows it."""
 
-import shutil
-
 import pytest
 
 from jaxdemog.report import render_page
-
-sync_api = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
 
 # The share of each image's pixels that are not white, as the browser paints it.
 INK = """() => [...document.images].map(image => {
@@ -18,17 +14,6 @@ INK = """() => [...document.images].map(image => {
     for (let i = 0; i < data.length; i += 4) inked += data[i + 3] > 0 && data[i + 1] < 245;
     return 4 * inked / data.length;
 })"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
-    if not (path := next(found, None)):
-        pytest.skip("Chromium is not on the PATH")
-    with sync_api.sync_playwright() as playwright:
-        # No name resolves, so neither a faulty page nor Chromium itself reaches any host.
-        flags = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        yield playwright.chromium.launch(executable_path=path, args=flags)
 
 
 @pytest.fixture

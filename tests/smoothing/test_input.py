@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -130,3 +131,10 @@ def test_an_open_group_is_not_taken_for_a_single_age(method):
     fit = smooth(with_open, method, kind="mortality").table["value"]
     without = smooth(sim.table(AGES[:-1], rates[:-1]), method, kind="mortality").table["value"]
     assert_allclose(fit[:90], without[:90])
+
+
+def test_a_standard_of_log_rates_is_named():
+    curve = pd.DataFrame({"age": range(100), "value": np.exp(np.linspace(-8, -1, 100))})
+    objects = {"hmd": curve.assign(value=np.log(curve["value"]))}
+    with pytest.raises(InputError, match=r"^The standard 'hmd': its DataFrame, row 1.*logarithms"):
+        smooth(curve, "PTOPALS:1000,hmd", kind="mortality", objects=objects)

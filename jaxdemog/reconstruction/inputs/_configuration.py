@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -142,6 +143,8 @@ def _is_empty_list(value: Any) -> bool:
 def _sources(
     key: str, value: Any, folder: Path, model: ModelSettings
 ) -> tuple[TableFile | pd.DataFrame, ...]:
+    if key == "srb" and isinstance(value, str) and re.fullmatch(r"\s*\d+([.,]\d+)?\s*", value):
+        value = float(value.replace(",", "."))
     if key == "srb" and isinstance(value, int | float) and not isinstance(value, bool):
         if not 0.5 <= value <= 2:
             raise InputError(f"give the boys born per girl, such as 1.05, not {value}.")

@@ -15,6 +15,7 @@ from ..priors import (
     SplinePriors,
     WheldonPriors,
     cohort_priors,
+    on_reference_day,
     spline_priors,
     wheldon_priors,
 )
@@ -95,6 +96,7 @@ def prepare(settings: Settings, tables: Mapping[str, Table]) -> Inputs:
     rows = {key: table.rows for key, table in tables.items() if len(table.rows)}
     check_keys(model.kind, rows)
     grid = _wheldon_grid(model, rows, notes) if model.kind == "wheldon" else make_grid(model, notes)
+    rows["base_population"] = on_reference_day(rows["base_population"], grid, notes)
     observations = observe(rows, model, grid)
     priors: SplinePriors | WheldonPriors | CohortPriors
     if model.kind == "cohort":

@@ -1,5 +1,6 @@
 """From tables of published estimates to each model's prior means, as arrays on its grid."""
 
+from ._base_population import on_reference_day
 from ._cohort import CohortPriors, cohort_priors
 from ._migration import migration_schedule
 from ._mortality import MORTALITY_KEYS
@@ -19,6 +20,7 @@ __all__ = [
     "cohort_priors",
     "cohort_survival",
     "migration_schedule",
+    "on_reference_day",
     "spline_priors",
     "wheldon_priors",
 ]

@@ -1,5 +1,7 @@
 """The prior population at the start, on the model's age groups."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -33,6 +35,38 @@ def prior_base_population(
     if (counts < _LEAST_COUNT).any():
         notes.append(f"Base population counts of zero are raised to {_LEAST_COUNT}, to have a log.")
     return np.maximum(counts, _LEAST_COUNT)
+
+
+def on_reference_day(rows: pd.DataFrame, grid: Grid, notes: list[str]) -> pd.DataFrame:
+    """Populations of the turn of the year, moved to the day to which the model's refer."""
+    if "dated" not in rows:
+        return rows
+    cells = ["sex", "age_start", "age_end"]
+    whole = rows[~rows["dated"]].drop(columns="dated")
+    dated = {year: part.drop(columns="dated") for year, part in rows[rows["dated"]].groupby("year")}
+    moved = {}
+    for (start, earlier), (end, later) in itertools.pairwise(dated.items()):
+        same_cells = (
+            earlier[cells].reset_index(drop=True).equals(later[cells].reset_index(drop=True))
+        )
+        if same_cells and end - start <= _LONGEST_INTERPOLATION:
+            year = np.ceil(start - grid.reference)
+            weight = (year + grid.reference - start) / (end - start)
+            counts = (1 - weight) * earlier["count"] + weight * later["count"].to_numpy()
+            moved[start] = earlier.assign(year=year, count=counts)
+    if moved:
+        notes.append("The base populations are interpolated from their dates to the model's.")
+    # The last of a series has served its turn. Any other without a neighbour stands as it is.
+    for year in list(dated)[: -1 if moved else None]:
+        if year not in moved:
+            moved[year] = dated[year].assign(year=np.round(year, 2))
+            if round(year) == grid.first_year and grid.reference:
+                notes.append(
+                    f"The base population of {year:.7g} is used as it is for a later day. "
+                    "Set reference = 0 to start the model on 1 January."
+                )
+    kept = [part for part in moved.values() if part["year"].iloc[0] not in set(whole["year"])]
+    return pd.concat([whole, *kept], ignore_index=True)
 
 
 def _years(rows: pd.DataFrame, grid: Grid, notes: list[str]) -> list[tuple[pd.DataFrame, float]]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._errors import InputError
 from ...demography import THIELE_PARAMETERS, life_table, log_quadratic_mortality, thiele_mortality
-from ..specification import Grid, age_ends, in_age_order, of_sex, over_years, place, refuse
+from ..specification import Grid, age_ends, life_table_rows, of_sex, over_years, place, refuse
 
 _AGES = np.arange(111)
 _LEAST_AGES = 60
@@ -69,7 +69,7 @@ def _from_under5(under5: float, sex: str) -> np.ndarray:
 
 
 def _from_table(period: pd.DataFrame, what: str) -> np.ndarray:
-    period = in_age_order(period, what)
+    period = life_table_rows(period, what)
     starts, ends, rates = period["age_start"].to_numpy(), age_ends(period), period["mx"].to_numpy()
     last = ends[np.isfinite(ends)].max(initial=0)
     if starts[0] > 0 or last < _LEAST_AGES:

@@ -15,8 +15,8 @@ from ...demography import (
 from ..specification import (
     Grid,
     files,
-    in_age_order,
     interpolate,
+    life_table_rows,
     of_sex,
     over_years,
     place,
@@ -75,7 +75,7 @@ def _path(
 
 def _targets(period: pd.DataFrame, what: str) -> np.ndarray:
     """One life table's rates in the target groups; NaN from its open group on."""
-    period = in_age_order(period, what)
+    period = life_table_rows(period, what)
     closed = period["age_end"].notna().to_numpy()
     starts, ends, rates = (period[n].to_numpy()[closed] for n in ("age_start", "age_end", "mx"))
     if not closed.any() or starts[0] > 0 or ends[-1] < _LEAST_AGES:

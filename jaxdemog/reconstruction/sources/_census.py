@@ -95,7 +95,9 @@ def census_label(year: float) -> str:
 
 
 def _with_dates(rows: pd.DataFrame, dates: dict[int, float]) -> pd.DataFrame:
-    undated = rows["year"].where(~rows["dated"])
+    """The setting wins over a date that a table gives, unless a census of that year has none."""
+    years = rows["year"] // 1
+    undated = years.mask(rows["dated"] & years.isin(years[~rows["dated"]]))
     for year in sorted(set(dates) - set(undated)):
         raise InputError(
             f"census_dates names {year}, but {files(rows)} has no census given as that whole year."

@@ -4,7 +4,7 @@ from ._grid import FERTILE_AGES, Grid, make_grid
 from ._hyperparameter import VAGUE, Hyperparameter, as_configured, each_sex
 from ._interpolation import interpolate, over_years
 from ._parts import Part, all_parts
-from ._rows import age_ends, files, in_age_order, of_sex, place, refuse, span
+from ._rows import age_ends, files, in_age_order, life_table_rows, of_sex, place, refuse, span
 from ._section import refuse_unknown_keys, validated
 from ._settings import MODEL_NAMES, Hump, HyperPrior, ModelSettings, Settings
 
@@ -26,6 +26,7 @@ __all__ = [
     "files",
     "in_age_order",
     "interpolate",
+    "life_table_rows",
     "make_grid",
     "of_sex",
     "over_years",

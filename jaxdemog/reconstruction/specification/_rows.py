@@ -5,6 +5,8 @@ import pandas as pd
 
 from ..._errors import InputError
 
+_AGE_OF_EXTINCTION = 90
+
 
 def files(rows: pd.DataFrame) -> str:
     """The files that some rows came from."""
@@ -54,6 +56,14 @@ def in_age_order(rows: pd.DataFrame, what: str, *, gaps: bool = False) -> pd.Dat
             f"age {span(ends[index], starts[index + 1])}."
         )
     return rows
+
+
+def life_table_rows(rows: pd.DataFrame, what: str) -> pd.DataFrame:
+    """One schedule of death rates by age, up to any age from 90 that nobody lived to give one."""
+    rows = in_age_order(rows, what, gaps=True)
+    ends = age_ends(rows)[:-1]
+    gaps = np.flatnonzero((rows["age_start"].to_numpy()[1:] > ends) & (ends >= _AGE_OF_EXTINCTION))
+    return in_age_order(rows.iloc[: gaps[0] + 1] if len(gaps) else rows, what)
 
 
 def of_sex(rows: pd.DataFrame, sex: str, what: str, notes: list[str]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The populations and standards that a method names, at single ages."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -26,7 +27,13 @@ class Objects:
     def load(self, name: str, kind: str) -> CurveTable:
         """The table of that name, in any letter case."""
         if (name, kind) not in self._tables:
-            self._tables[name, kind] = self._read(self._source(name), kind)
+            source, role = self._source(name), "population" if kind == "population" else "standard"
+            try:
+                table = self._read(source, kind)
+            except InputError as error:
+                raise InputError(_naming(role, name, str(error))) from None
+            refusals = {key: _naming(role, name, why) for key, why in table.refusals.items()}
+            self._tables[name, kind] = dataclasses.replace(table, refusals=refusals)
         return self._tables[name, kind]
 
     def notes(self) -> list[str]:
@@ -87,6 +94,10 @@ class Objects:
         absent = f"The object {name!r} has no rows for this curve."
         fits.refuse(~found, lambda index: table.refusals.get(curves.labels[index], absent))
         return result
+
+
+def _naming(role: str, name: str, cause: str) -> str:
+    return f"The {role} {name!r}: {cause.replace('the curve DataFrame', 'its DataFrame')}"
 
 
 def _spread(curves: Curves) -> np.ndarray:

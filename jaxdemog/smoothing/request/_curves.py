@@ -68,11 +68,12 @@ def read_curves(source: Source, kind: str, by: str | None, grouping: Grouping) -
 
     refusals = {}
     highest, rule = _LIMITS[kind]
+    advice = " Are these logarithms?" if (value < 0).mean() > 0.5 else ""
     for at in np.flatnonzero((value < 0) | (value > highest))[::-1]:
         row = frame.iloc[order[at]]
         where = f"{row['file']}, row {row['row']}"
         cause = f"the value at age {start[at]:g} is {value[at]:g}, but {rule}"
-        refusals[labels[codes[order[at]]]] = f"{where}: {cause}."
+        refusals[labels[codes[order[at]]]] = f"{where}: {cause}.{advice}"
 
     if by is not None:
         faulty = np.flatnonzero(frame["problem"].to_numpy(dtype=bool))[::-1]

@@ -66,8 +66,8 @@ def tidy(cells: Cells, scan: Scan) -> pd.DataFrame:
         return _under_five(rows[rows["part"] == "data"], cells)
     if "person_years" in rows:
         _population_to_exposure(rows, cells, scan)
-    # Elsewhere a year with a fraction is a date, and a whole year is not. 1 January is both.
-    new_year = "dated" in rows and (rows["dated"] & (rows["year"] % 1 == 0)).any()
+    # A base population's year shows whether it is a date, but for the turn of the year.
+    new_year = "dated" in rows and (rows["dated"] & (rows["year"].round(2) % 1 == 0)).any()
     keys = dict.fromkeys([*kind.keys, *["dated"] * int(new_year and kind.measure == "people")])
     return rows.reindex(columns=[*keys, *kind.values, "file", "row", "part"])
 

@@ -1,0 +1,87 @@
+"""The atlas of 200 invented countries, in a browser."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxdemog.batch._results import summary_table, write_results
+from jaxdemog.batch.atlas._treemap import Box, divide
+from jaxdemog.tables import read_csv_written
+
+ODD = '=<img src="x.png"> & "Côte"</script>'
+NAMES = [ODD, *(f"Land {number}" for number in range(1, 200))]
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    out, rows = tmp_path_factory.mktemp("atlas"), []
+    for number, name in enumerate(NAMES):
+        people = 1000 * (number + 1)
+        values = {"population": people, "total_fertility": 3, "life_expectancy": 60}
+        (out / str(number)).mkdir()
+        (out / f"{number}/population.csv").write_text(f"year,estimate\n2020,{people}\n")
+        (out / f"{number}/indicators.csv").write_text(
+            "year,sex,indicator,estimate,lower,upper\n"
+            + "".join(f"2020,both,{key},{x},{0.9 * x},{1.1 * x}\n" for key, x in values.items())
+        )
+        row = {"country": name, "converged": True, "status": "converged", "folder": str(number)}
+        row |= {"region": "North" if number < 100 else "South", "published_population": people}
+        known = {
+            "census_year": 2011.5,
+            "census_coverage": 1 - number / 1000,
+            "census_heaping": 0.01,
+        }
+        row |= {"distance_from_published": (number - 20) / 1000}
+        rows.append(row if number == 7 else row | known)
+    rows.append({"country": "Nowhere", "converged": False, "status": "no_data", "message": "None."})
+    write_results(out, summary_table(rows), ["A citation."])
+    return out
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_it_is_searched_and_sorted_and_fetches_nothing(browser, out, width):
+    tab, seen = browser.new_page(viewport={"width": width, "height": 800}), []
+    tab.on("request", lambda request: seen.append(request.url))
+    # What the page's policy blocks is not requested, but is reported here.
+    tab.on("console", lambda message: seen.append(message.text))
+    tab.on("pageerror", lambda error: seen.append(error.message))
+    tab.goto((out / "index.html").as_uri())
+
+    def names():
+        return tab.locator("#countries tbody tr:not([hidden]) th").all_inner_texts()
+
+    assert names() == NAMES[::-1]
+    tab.click("#countries button:has-text('Census coverage')")
+    assert names() == [*NAMES[:7], *NAMES[8:], NAMES[7]]
+    tab.click("#countries button:has-text('From the UN')")
+    tab.click("#countries button:has-text('From the UN')")
+    assert names() == NAMES
+    tab.fill("#search", "COTE")
+    assert names() == [ODD]
+    tab.fill("#search", "south 19")
+    assert sorted(names()) == [f"Land {number}" for number in (119, *range(190, 200))]
+
+    fill = "getComputedStyle(document.querySelector('.tile')).backgroundColor"
+    before = tab.evaluate(fill)
+    tab.click("text=Distance from the UN")
+    assert tab.evaluate(fill) != before
+    totals = tab.locator("#regions tbody td:nth-of-type(2)").all_inner_texts()
+    assert [text.split()[0] for text in totals] == ["15.1", "5.05", "20.1"]
+    assert "Nowhere: None." in tab.inner_text("main")
+    assert tab.evaluate("document.documentElement.scrollWidth") <= width
+    assert [text for text in seen if text[:5] != "data:"] == [(out / "index.html").as_uri()]
+
+
+def test_the_populations_are_one_file_in_which_names_stay_text(out):
+    table = read_csv_written(out / "population.csv")
+    assert table["country"].tolist() == NAMES
+    assert table["estimate"].tolist() == list(range(1000, 201_000, 1000))
+    assert pd.read_csv(out / "population.csv")["country"][0].startswith("'=")
+
+
+def test_tiles_have_their_sizes_and_fill_their_box():
+    sizes = np.sort(np.random.default_rng(0).lognormal(0, 2, 50))[::-1]
+    left, top, width, height = np.array(list(divide(Box(1, 2, 16, 10), sizes))).T
+    np.testing.assert_allclose(width * height, 160 * sizes / sizes.sum())
+    x, y = np.random.default_rng(1).uniform([1, 2], [17, 12], (2000, 2)).T[:, :, None]
+    assert (((left <= x) & (x < left + width) & (top <= y) & (y < top + height)).sum(1) == 1).all()
