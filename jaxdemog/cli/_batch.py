@@ -4,6 +4,7 @@ import datetime
 import functools
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -63,6 +64,7 @@ def batch(
         raise InputError("Give a configuration file, or --world without --data.")
     from ..batch import reconstruct_many, reconstruct_world
 
+    run: Callable[..., pd.DataFrame]
     if config is None:
         published.fetch_ahead(priors)
         run = functools.partial(reconstruct_world, **chosen)

@@ -4,6 +4,7 @@ To record a release: python -m tests.promises.interface > tests/promises/interfa
 """
 
 import enum
+import functools
 import inspect
 import json
 import types
@@ -84,6 +85,8 @@ def _members(label, kind):
 def _signature(thing):
     if isinstance(thing, enum.EnumType) or not (inspect.isclass(thing) or inspect.isroutine(thing)):
         return None
+    if hasattr(thing, "model_fields"):  # Pydantic rewrites a class's signature on its first use.
+        thing = functools.partial(thing.__init__, None)
     try:
         parameters = inspect.signature(thing).parameters.values()
     except ValueError:
