@@ -2,19 +2,22 @@
 
 Outside `jit`, JAX compiles every operation on first use, which would cost seconds at start-up.
 Code that serves both set-up and compiled programs therefore asks its arguments for a namespace.
+JAX is not loaded here: until something else has loaded it, no array can be one of its own.
 """
 
+import sys
 from types import ModuleType
-from typing import Any, TypeAlias, TypeVar, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Union, overload
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._precision import require_float64
 
-AnyArray: TypeAlias = jax.Array | np.ndarray
+if TYPE_CHECKING:
+    import jax
+
+AnyArray: TypeAlias = Union["jax.Array", np.ndarray]
 """An array of either library, for code that serves both. Tracers count as `jax.Array`."""
 
 SameArray = TypeVar("SameArray", bound=AnyArray)
@@ -25,15 +28,22 @@ PyTree: TypeAlias = Any
 
 def namespace(*trees: PyTree) -> ModuleType:
     """`jax.numpy` if any leaf is a JAX array, which needs 64-bit mode; otherwise `numpy`."""
-    if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)):
+    if is_jax(*trees):
         require_float64()
-        return jnp
+        return sys.modules["jax.numpy"]
     return np
+
+
+def is_jax(*trees: PyTree) -> bool:
+    """Whether any leaf is a JAX array or a tracer."""
+    jax = sys.modules.get("jax")
+    return jax is not None and any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
 
 
 def is_traced(*trees: PyTree) -> bool:
     """Whether any leaf is under `jit`, `grad` or `vmap`, so that Python cannot branch on it."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+    jax = sys.modules.get("jax")
+    return jax is not None and any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(trees))
 
 
 @overload

@@ -8,8 +8,10 @@ import contextlib
 import importlib
 import json
 import os
+import sys
 import zlib
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -26,9 +28,7 @@ def enable_cache() -> None:
     does not. It removes damaged programs, and the least recently used beyond 1 GB. A folder that
     cannot be written leaves the cache off, and an address such as `gs://...` is left to JAX.
     """
-    import jax
-
-    chosen = jax.config.values["jax_compilation_cache_dir"]
+    chosen = _setting("jax_compilation_cache_dir")
     if not _is_remote(chosen):
         folder = Path(chosen.removeprefix("file://") if chosen else _user_cache())
         try:
@@ -40,10 +40,10 @@ def enable_cache() -> None:
         _repair(folder)
         # A folder that the user named may hold other people's programs too.
         _trim(folder, "*-cache" if folder == _user_cache() else "*jaxdemog*-cache")
-        if jax.config.values["jax_compilation_cache_max_size"] > 0:
+        if int(_setting("jax_compilation_cache_max_size") or 0) > 0:
             _add_times_of_use(folder)
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        _set("jax_compilation_cache_dir", str(folder))
+    _set("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 def traces_folder() -> Path | None:
@@ -55,6 +55,19 @@ def traces_folder() -> Path | None:
     if folder and enabled and not _is_remote(folder) and Path(folder, _TRACES).is_dir():
         return Path(folder, _TRACES)
     return None
+
+
+def _setting(name: str) -> Any:
+    """Until JAX is loaded, which a command may never need, its settings are the environment's."""
+    jax = sys.modules.get("jax")
+    return jax.config.values[name] if jax else os.environ.get(name.upper())
+
+
+def _set(name: str, value: str | int) -> None:
+    if jax := sys.modules.get("jax"):
+        jax.config.update(name, value)
+    else:
+        os.environ[name.upper()] = str(value)
 
 
 def _is_remote(folder: str | None) -> bool:

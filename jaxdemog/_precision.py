@@ -8,7 +8,6 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-import jax
 import numpy as np
 
 P = ParamSpec("P")
@@ -17,6 +16,8 @@ R = TypeVar("R")
 
 def require_float64() -> None:
     """Raise unless JAX is in 64-bit mode."""
+    import jax
+
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise RuntimeError(
             "jaxdemog computes in float64, and JAX is in 32-bit mode. Call "
@@ -30,6 +31,8 @@ def in_float64(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> R:
+        import jax
+
         with jax.enable_x64(True):
             return function(*args, **kwargs)
 

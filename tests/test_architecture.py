@@ -20,6 +20,7 @@ FLOORS = {
     "reconstruction": 2,
     "smoothing": 2,
     **dict.fromkeys(["laplace", "splines", "demography", "tables"], 1),
+    "_numerics": 0,
 }
 
 

@@ -18,8 +18,6 @@ from .hessian.staged import (
     StateObservations,
 )
 from .linearised import ErrorPart, LatentPart, LinearisedFit, LinearisedLaplace
-from .objective import Minimum as Minimum
-from .objective import newton as newton
 from .search import Step
 from .uncertainty import (
     ConsistencyCheck,

@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -20,6 +18,7 @@ from jaxdemog.smoothing.methods._plan import Fits
 from jaxdemog.smoothing.request._curves import Curves
 from jaxdemog.smoothing.request._methods import Method
 from jaxdemog.smoothing.request._rows import Grouping, list_ages
+from jaxdemog.smoothing.solvers._array_backend import register_pytrees
 from jaxdemog.tables import Source
 
 
@@ -31,7 +30,6 @@ class SmoothingWarning(UserWarning):
     """A curve was not fitted, or its fit is not a possible probability or rate."""
 
 
-@in_float64
 def smooth(
     curve: Source,
     method: str | Method,
@@ -74,7 +72,7 @@ def smooth(
     parts = _fit_sets(job, NormalDist().inv_cdf(0.5 + level / 2))
     result = tabulate(job.table, parts, job.objects.notes(), by)
     for message in _problems(job, parts, result):
-        warnings.warn(message, SmoothingWarning, stacklevel=3)
+        warnings.warn(message, SmoothingWarning, stacklevel=2)
     return result
 
 
@@ -95,6 +93,8 @@ class Smoother:
 
     def __call__(self, values: AnyArray, smoothing: AnyArray | None = None) -> AnyArray:
         """The smoothed values at `ages`, or NaN if the fit fails."""
+        import jax.numpy as jnp
+
         require_float64()
         values = jnp.asarray(as_float64(values))
         if values.shape != self.values.shape:
@@ -117,6 +117,9 @@ def smoother(
     group_weights: str | None = None,
 ) -> Smoother:
     """`smooth` for one curve, as a differentiable function of its values and its smoothing."""
+    import jax
+
+    register_pytrees()
     job = Job(
         curve, method, kind, objects, compat, None, Grouping(grouped, interval), group_weights
     )

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import jax
 
 from ..._arrays import AnyArray, namespace
+from ..._numerics import Minimum, newton
 from .._status import Status
 from ..execution import Compiled, select, while_loop
 from ..hessian import Factor
 from ..problem import Expansion, Problem
-from ._newton import Minimum, newton
 
 _TOLERANCE = 1e-10
 _MAX_FACTORISATIONS = 60

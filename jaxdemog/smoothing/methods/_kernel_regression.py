@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 
-import jax.numpy as jnp
 import numpy as np
 
-from jaxdemog._arrays import AnyArray
+from jaxdemog._arrays import AnyArray, namespace
 from jaxdemog._errors import InputError
 from jaxdemog.smoothing.methods._plan import Fits, age_range, default, over_curves, padding
 from jaxdemog.smoothing.methods._regression import Regression
@@ -96,7 +95,8 @@ class KernelPlan(Regression):
         def smoothed(values: AnyArray, bandwidth: AnyArray) -> AnyArray:
             cells = self.cells(values)
             fitted = self.model.matrix(bandwidth) @ self.responses(cells)
-            return self.assemble(cells, fitted * jnp.where(bandwidth > self._least, 1.0, jnp.nan))
+            wide_enough = namespace(values).where(bandwidth > self._least, 1.0, np.nan)
+            return self.assemble(cells, fitted * wide_enough)
 
         return smoothed
 

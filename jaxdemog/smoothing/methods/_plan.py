@@ -5,14 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-import equinox as eqx
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxdemog._arrays import AnyArray, PyTree
 from jaxdemog._errors import InputError
 from jaxdemog.smoothing.request._curves import Curves
+from jaxdemog.smoothing.solvers._array_backend import map_arrays
 
 T = TypeVar("T")
 
@@ -88,15 +87,17 @@ def over_curves(
     chosen = np.flatnonzero(usable)
 
     def take(indices: np.ndarray | np.intp) -> PyTree:
-        return jax.tree.map(lambda array: array[indices], each)
+        return map_arrays(lambda array: array[indices], each)
 
     if len(chosen) <= _MOST_UNCOMPILED:
         results = [function(*shared, *take(index)) for index in chosen]
         join: Callable[..., np.ndarray] = np.stack
     else:
+        from jaxdemog.smoothing.solvers._compiled import run_compiled
+
         size = _BATCH if together else _MOST_UNCOMPILED
         batches = np.pad(chosen, (0, -len(chosen) % size), mode="edge").reshape(-1, size)
-        results = [_compiled(function, shared, take(batch), together) for batch in batches]
+        results = [run_compiled(function, shared, take(batch), together) for batch in batches]
         join = np.concatenate
 
     def gather(*parts: AnyArray) -> np.ndarray:
@@ -105,17 +106,7 @@ def over_curves(
         result[chosen] = found[: len(chosen)]
         return result
 
-    return jax.tree.map(gather, *results)
-
-
-@eqx.filter_jit
-def _compiled(
-    function: Callable[..., T], shared: tuple[Any, ...], each: tuple[PyTree, ...], together: bool
-) -> T:
-    def one(arguments: tuple[PyTree, ...]) -> T:
-        return function(*shared, *arguments)
-
-    return jax.vmap(one)(each) if together else jax.lax.map(one, each)
+    return map_arrays(gather, *results)
 
 
 def padding(count: int) -> np.ndarray:

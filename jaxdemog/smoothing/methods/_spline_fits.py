@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from jaxdemog._errors import InputError
+from jaxdemog._numerics import bspline_rows
 from jaxdemog.smoothing.methods._plan import Fits, over_curves
-from jaxdemog.smoothing.solvers._likelihoods import AbstractLikelihood, Data
+from jaxdemog.smoothing.solvers._basis import Basis
+from jaxdemog.smoothing.solvers._likelihoods import AbstractLikelihood, Data, LeastSquares
 from jaxdemog.smoothing.solvers._penalised import (
     PENALTY_RANGE,
     SplineFit,
     choose_by_charge,
     fit_spline,
 )
-from jaxdemog.smoothing.solvers._reml import choose_by_reml
-from jaxdemog.splines import Basis, bspline_basis, clamped_knots
+from jaxdemog.smoothing.solvers._spectral import Spectrum
 
 _MOST_KNOTS = 1000
 
@@ -33,7 +34,7 @@ def spaced_knots(first: int, last: int, spacing: float, *, equal: bool = False) 
 
 def clamped_basis(ages: np.ndarray, knots: np.ndarray, degree: int, order: int) -> Basis:
     """The basis of every method, which must leave something for a penalty of this order."""
-    basis = bspline_basis(ages, clamped_knots(knots, degree), degree)
+    basis = Basis(*bspline_rows(ages, np.pad(knots, degree, mode="edge"), degree))
     if basis.functions <= order:
         raise InputError(
             f"Order={order} needs more than {order} B-splines, but these knots and this degree "
@@ -77,14 +78,25 @@ def fit_splines(
     """
     usable, shared = fits.usable(), (model,)
     charge = np.full(fits.count, 2.0) if penalty == "AIC" else np.log(data.row_count)
+    spectrum = None
+    if isinstance(model, LeastSquares):
+        count = int(data.row_count[0])
+        spectrum, values = Spectrum(model, count), np.asarray(data.values)[:, :count]
     if penalty == "REML":
+        from jaxdemog.smoothing.solvers._reml import choose_by_reml
+
         # The engine's factorisations are LAPACK's, which must not be batched.
         penalties, marginal = over_curves(choose_by_reml, shared, (data,), usable, together=False)
+    elif isinstance(penalty, str) and spectrum:
+        penalties = spectrum.choose_by_charge(values, charge[0])
     elif isinstance(penalty, str):
         penalties, _ = over_curves(choose_by_charge, shared, (data, charge), usable)
     else:
         penalties = np.full(fits.count, scale * penalty)
-    fit = over_curves(fit_spline, shared, (data, penalties), usable)
+    if spectrum:
+        fit = spectrum.fit(values, np.asarray(penalties))
+    else:
+        fit = over_curves(fit_spline, shared, (data, penalties), usable)
 
     fits.unconverged = np.logical_not(fit.converged)
     fits.statistics = {

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import jax
 import numpy as np
 
 from jaxdemog._arrays import AnyArray
@@ -20,6 +19,7 @@ from jaxdemog.smoothing.request._conventions import Conventions
 from jaxdemog.smoothing.request._curves import Curves
 from jaxdemog.smoothing.request._methods import PTopals, Topals
 from jaxdemog.smoothing.request._rows import Rows, list_ages
+from jaxdemog.smoothing.solvers._array_backend import map_arrays
 from jaxdemog.smoothing.solvers._likelihoods import Data, Poisson
 from jaxdemog.smoothing.solvers._penalised import differentiable_spline
 from jaxdemog.smoothing.solvers._single_ages import Expansion, expansion
@@ -97,7 +97,7 @@ class TopalsPlan(AbstractPlan):
             fits.notes[f"The knots leave out {list_ages(outside)}, which keep the standard."] = True
 
     def function(self, curves: Curves) -> Callable[[AnyArray, AnyArray], AnyArray]:
-        data = jax.tree.map(lambda array: array[0], self._data(curves, Fits(1))[0])
+        data = map_arrays(lambda array: array[0], self._data(curves, Fits(1))[0])
         taken = self._exposure.used[padding(len(self._exposure.used))]
 
         def smoothed(values: AnyArray, penalty: AnyArray) -> AnyArray:

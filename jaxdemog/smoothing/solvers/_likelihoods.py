@@ -1,16 +1,17 @@
 """How the rows of a curve depend on a spline's coefficients: least squares, and Poisson."""
 
 import abc
+from dataclasses import field
 from typing import NamedTuple
 
-import equinox as eqx
-import jax
 import numpy as np
 
 from jaxdemog._arrays import AnyArray, namespace
-from jaxdemog.smoothing.solvers._array_backend import each, slope
+from jaxdemog.smoothing.solvers._array_backend import STATIC, Arrays, each_at_once, slope
+from jaxdemog.smoothing.solvers._basis import Basis
 from jaxdemog.smoothing.solvers._single_ages import Expansion
-from jaxdemog.splines import Basis
+
+ROUNDING_OF_SQUARES = 1e-24
 
 
 class Data(NamedTuple):
@@ -32,7 +33,7 @@ class Data(NamedTuple):
     shares: AnyArray = None  # type: ignore[assignment]
 
 
-class AbstractLikelihood(eqx.Module):
+class AbstractLikelihood(Arrays, abc.ABC):
     """A likelihood in which each row depends on a few neighbouring coefficients.
 
     Attributes:
@@ -44,8 +45,8 @@ class AbstractLikelihood(eqx.Module):
 
     basis: Basis
     first: AnyArray
-    width: int = eqx.field(static=True)
-    order: int = eqx.field(static=True)
+    width: int = field(metadata=STATIC)
+    order: int = field(metadata=STATIC)
 
     @abc.abstractmethod
     def start(self, data: Data) -> AnyArray:
@@ -78,7 +79,7 @@ class AbstractLikelihood(eqx.Module):
         def along(seed: AnyArray) -> AnyArray:
             return slope(lambda at: self.predictor(at, data), coefficients, seed)
 
-        slopes = each(along, seeds) if xp is np else jax.vmap(along)(seeds)
+        slopes = each_at_once(along, seeds)
         return xp.take_along_axis(slopes.T, (self.first[:, None] + offsets[None]) % self.width, 1)
 
 
@@ -104,7 +105,7 @@ class LeastSquares(AbstractLikelihood):
 
     def floored(self, squares: AnyArray, data: Data) -> AnyArray:
         """A sum of squares, raised above rounding error so that a perfect fit has a logarithm."""
-        return namespace(squares).maximum(squares, 1e-24 * self.unit(data))
+        return namespace(squares).maximum(squares, ROUNDING_OF_SQUARES * self.unit(data))
 
     def unit(self, data: Data) -> AnyArray:
         square = data.weights @ data.values**2 / data.row_count
@@ -131,9 +132,9 @@ class Poisson(AbstractLikelihood):
 
     ages: AnyArray
     years: AnyArray
-    additive: bool = eqx.field(static=True)
+    additive: bool = field(metadata=STATIC)
     tail: Expansion | None
-    averages_logs: bool = eqx.field(static=True)
+    averages_logs: bool = field(metadata=STATIC)
 
     def curve(self, spline: AnyArray, standard: AnyArray) -> AnyArray:
         """The values at single ages."""

@@ -1,15 +1,16 @@
 """Local polynomial regression of one curve, as pure functions that `vmap` turns into many."""
 
+from dataclasses import field
 from typing import NamedTuple
 
-import equinox as eqx
 import numpy as np
 
 from jaxdemog._arrays import AnyArray
+from jaxdemog.smoothing.solvers._array_backend import STATIC, Arrays
 from jaxdemog.smoothing.solvers._kernels import KERNELS
 
 
-class LocalPolynomial(eqx.Module):
+class LocalPolynomial(Arrays):
     """Where a local polynomial takes its data, and where it is evaluated.
 
     Attributes:
@@ -23,8 +24,8 @@ class LocalPolynomial(eqx.Module):
     present: AnyArray
     targets: AnyArray
     own: AnyArray
-    degree: int = eqx.field(static=True)
-    kernel: str = eqx.field(static=True)
+    degree: int = field(metadata=STATIC)
+    kernel: str = field(metadata=STATIC)
 
     def matrix(self, bandwidth: AnyArray, derivative: int = 0) -> AnyArray:
         """The matrix that takes the data to the fit, or to a derivative of it, at the targets.

@@ -5,23 +5,20 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.custom_batching import sequential_vmap
 
 from jaxdemog._arrays import AnyArray, namespace
-from jaxdemog.laplace import Minimum, newton
+from jaxdemog._numerics import Minimum, newton
 from jaxdemog.smoothing.solvers import _banded
 from jaxdemog.smoothing.solvers._array_backend import scan, sum_by
+from jaxdemog.smoothing.solvers._basis import difference_matrix, roughness
 from jaxdemog.smoothing.solvers._likelihoods import AbstractLikelihood, Data, LeastSquares, Poisson
 from jaxdemog.smoothing.solvers._search import refine_minimum
-from jaxdemog.splines import difference_penalty
 
 PENALTY_RANGE = (1e-4, 1e8)
 
 # Downwards, because the stiffest fit is the easiest, and each fit starts the next.
-_LOG_PENALTIES = np.log(np.geomspace(PENALTY_RANGE[1], PENALTY_RANGE[0], 37))
+LOG_PENALTIES = np.log(np.geomspace(PENALTY_RANGE[1], PENALTY_RANGE[0], 37))
 
 _FINAL_TOLERANCE = 1e-17
 _SEARCH_TOLERANCE = 1e-8
@@ -89,15 +86,17 @@ def minimise_criterion(
         value = xp.where(converged, criterion(penalty, coefficients), np.nan)
         return coefficients, (coefficients, value)
 
-    starts, values = scan(evaluate, model.start(data), _LOG_PENALTIES)[1]
+    starts, values = scan(evaluate, model.start(data), LOG_PENALTIES)[1]
     best, minimum = refine_minimum(
-        lambda log_penalty, near: evaluate(starts[near], log_penalty)[1][1], _LOG_PENALTIES, values
+        lambda log_penalty, near: evaluate(starts[near], log_penalty)[1][1], LOG_PENALTIES, values
     )
     return xp.exp(best), minimum
 
 
 def differentiable_spline(model: AbstractLikelihood, data: Data, penalty: AnyArray) -> AnyArray:
     """The fitted spline, or NaN. Its derivatives come from the condition that the score is zero."""
+    import jax
+    import jax.numpy as jnp
 
     def gradient(coefficients: AnyArray) -> AnyArray:
         return _value_and_gradient(model, data, penalty, coefficients)[1]
@@ -182,9 +181,8 @@ def _value_and_gradient(
     half_deviance, scores, _ = model.compare(coefficients, data)
     terms = scores[:, None] * model.jacobian(coefficients, data)
     score = sum_by(terms.T.ravel(), _columns(model), len(coefficients))
-    differences = difference_penalty(len(coefficients), model.order)
-    value = half_deviance + penalty * differences.quadratic_form(coefficients) / 2
-    return value, penalty * differences.multiply(coefficients) - score
+    squares, slopes = roughness(coefficients, model.order)
+    return half_deviance + penalty * squares / 2, penalty * slopes - score
 
 
 def _statistics(
@@ -218,7 +216,8 @@ def _penalty_bands(model: AbstractLikelihood) -> np.ndarray:
 
 @functools.lru_cache
 def _difference_bands(size: int, order: int, count: int) -> np.ndarray:
-    return _banded.to_bands(np.asarray(difference_penalty(size, order).dense()), count)
+    differences = difference_matrix(size, order)
+    return _banded.to_bands(differences.T @ differences, count)
 
 
 def _band_count(model: AbstractLikelihood) -> int:
@@ -226,5 +225,9 @@ def _band_count(model: AbstractLikelihood) -> int:
 
 
 def _solve_linear(linear_map: Callable[[AnyArray], AnyArray], right: AnyArray) -> AnyArray:
+    import jax
+    import jax.numpy as jnp
+    from jax.custom_batching import sequential_vmap
+
     matrix = jax.jacfwd(linear_map)(jnp.zeros(right.shape))
     return sequential_vmap(jnp.linalg.inv)(matrix) @ right

@@ -6,18 +6,23 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxdemog._arrays import AnyArray, namespace
+from jaxdemog._precision import in_float64
 from jaxdemog.laplace import Laplace
+from jaxdemog.smoothing.solvers._array_backend import register_pytrees
+from jaxdemog.smoothing.solvers._basis import roughness
 from jaxdemog.smoothing.solvers._likelihoods import AbstractLikelihood, Data, LeastSquares
 from jaxdemog.smoothing.solvers._penalised import minimise_criterion
-from jaxdemog.splines import RandomWalk, difference_penalty
+from jaxdemog.splines import RandomWalk
 
 
+@in_float64
 def choose_by_reml(model: AbstractLikelihood, data: Data) -> tuple[AnyArray, AnyArray]:
     """The penalty, and minus the log marginal likelihood there.
 
     The coefficients are a random walk of precision penalty / variance, with a flat prior on what
     the penalty leaves free. The variance is 1 for counts, and is profiled out of least squares.
     """
+    register_pytrees()
     size = model.basis.functions
     engine = Laplace(_neg_log_joint, np.zeros(size), hessian="dense")
 
@@ -25,7 +30,7 @@ def choose_by_reml(model: AbstractLikelihood, data: Data) -> tuple[AnyArray, Any
         variance: AnyArray | float = 1.0
         if isinstance(model, LeastSquares):
             squares = 2 * model.compare(coefficients, data)[0]
-            squares += penalty * difference_penalty(size, model.order).quadratic_form(coefficients)
+            squares += penalty * roughness(coefficients, model.order)[0]
             variance = model.floored(squares, data) / (data.row_count - model.order)
         value = engine.objective((penalty, variance), (model, data, coefficients))
         return namespace(data).asarray(value)

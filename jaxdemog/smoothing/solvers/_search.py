@@ -25,7 +25,8 @@ def refine_minimum(
     Args:
         function: Maps a point, and the index of a grid point beside it, to a value.
         grid: Equally spaced points.
-        values: The function on the grid. NaN marks a point that cannot be used.
+        values: The function on the grid. NaN marks a point that cannot be used. Any further axes
+            are of other functions, which `function` evaluates together.
 
     Returns:
         The point, or NaN if none can be used, and the function there.
@@ -33,19 +34,20 @@ def refine_minimum(
     xp, values = namespace(values), _usable(values)
 
     def refine(centre: AnyArray) -> tuple[AnyArray, AnyArray]:
-        around = xp.clip(centre + xp.arange(-1, 2), 0, len(grid) - 1)
+        around = xp.clip(xp.stack([centre - 1, centre, centre + 1]), 0, len(grid) - 1)
 
         def narrow(bracket: tuple[AnyArray, AnyArray]) -> tuple[AnyArray, AnyArray]:
             trial = _trial_point(*bracket)
             return _narrowed(*bracket, trial, _usable(function(trial, centre)))
 
-        start = (xp.asarray(grid)[around], values[around])
+        start = (xp.asarray(grid)[around], xp.take_along_axis(values, around, 0))
         points, heights = repeat(narrow, start, _STEPS)
         return points[1], heights[1]
 
-    points, heights = each(refine, xp.argsort(_promised(values))[:_BASINS])
-    best = xp.argmin(heights)
-    return xp.where(xp.isfinite(heights[best]), points[best], xp.nan), heights[best]
+    points, heights = each(refine, xp.argsort(_promised(values), axis=0)[:_BASINS])
+    lowest = heights.min(axis=0)
+    best = xp.take_along_axis(points, xp.argmin(heights, axis=0)[None], 0)[0]
+    return xp.where(xp.isfinite(lowest), best, xp.nan), lowest
 
 
 def _usable(values: AnyArray) -> AnyArray:
@@ -56,7 +58,8 @@ def _usable(values: AnyArray) -> AnyArray:
 def _promised(values: AnyArray) -> AnyArray:
     """The lowest value of the parabola through each local minimum; infinity elsewhere."""
     xp = namespace(values)
-    padded = xp.pad(values, 1, constant_values=xp.inf)
+    beyond = xp.full_like(values[:1], xp.inf)
+    padded = xp.concatenate([beyond, values, beyond])
     left, right = padded[:-2] - values, padded[2:] - values
     gain = (left - right) ** 2 / (8 * (left + right))
     promised = values - xp.where(xp.isfinite(gain), gain, 0.0)

@@ -4,15 +4,17 @@ Each row fixes the mean, over its ages, of an intensity: a rate, or -log(1 - q) 
 probability. The single-age intensities are then linear in those means, up to the last age.
 """
 
-import equinox as eqx
+from dataclasses import field
+
 import numpy as np
 
 from jaxdemog._arrays import AnyArray, namespace
+from jaxdemog.smoothing.solvers._array_backend import STATIC, Arrays
 
 _ALMOST_ONE = 1 - 2**-53
 
 
-class Expansion(eqx.Module):
+class Expansion(Arrays):
     """A map from the values of rows (along the last axis) to those of consecutive single ages.
 
     Attributes:
@@ -30,7 +32,7 @@ class Expansion(eqx.Module):
     nodes: AnyArray
     years: AnyArray | None
     source: AnyArray
-    is_identity: bool = eqx.field(static=True)
+    is_identity: bool = field(metadata=STATIC)
 
     def __call__(self, values: AnyArray) -> AnyArray:
         xp = namespace(self, values)

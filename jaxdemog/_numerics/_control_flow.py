@@ -7,10 +7,9 @@ same algorithms must be traceable. Written with these helpers, they exist only o
 from collections.abc import Callable
 from typing import TypeVar
 
-import jax
 import numpy as np
 
-from ..._arrays import AnyArray, namespace
+from .._arrays import AnyArray, is_jax, namespace
 
 State = TypeVar("State")
 
@@ -19,7 +18,9 @@ def while_loop(
     keep_going: Callable[[State], AnyArray], advance: Callable[[State], State], state: State
 ) -> State:
     """`lax.while_loop`, or a Python loop if `keep_going` gives a NumPy or Python boolean."""
-    if isinstance(keep_going(state), jax.Array):
+    if is_jax(keep_going(state)):
+        import jax
+
         return jax.lax.while_loop(keep_going, advance, state)
     # Trial points may overflow. The algorithms test for that, as they must under JAX.
     with np.errstate(all="ignore"):
@@ -33,4 +34,6 @@ def select(condition: AnyArray, if_true: State, if_false: State) -> State:
     xp = namespace(condition)
     if xp is np:
         return if_true if condition else if_false
+    import jax
+
     return jax.tree.map(lambda a, b: xp.where(condition, a, b), if_true, if_false)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..._arrays import AnyArray, PyTree, namespace
-from ..execution import select, while_loop
+from .._arrays import AnyArray, PyTree, namespace
+from ._control_flow import select, while_loop
 
 ValueAndGradient = Callable[[AnyArray], tuple[AnyArray, AnyArray]]
 Direction = Callable[[AnyArray, AnyArray, PyTree], tuple[AnyArray, PyTree]]
