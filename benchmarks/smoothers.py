@@ -1,4 +1,4 @@
-"""Time the smoothers on simulated curves, beside a plain NumPy loop, and the command on one curve.
+"""Time the smoothers on simulated curves, beside a plain NumPy loop.
 
     python benchmarks/smoothers.py [--curves 10000] [--only TEXT]
 
@@ -8,13 +8,9 @@ dense algebra and SciPy's local search, without limits, on the first few curves.
 """
 
 import argparse
-import os
-import subprocess
 import sys
-import tempfile
 import time
 import warnings
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -171,17 +167,6 @@ def time_method(method, kind, plain, frame, *, with_tables):
     return row
 
 
-def time_command(method):
-    """Seconds from start to finish for one curve: with an empty cache, then with a warm one."""
-    with tempfile.TemporaryDirectory() as folder:
-        curve = Path(folder, "curve.csv")
-        simulate("migration", 1).drop(columns="curve").to_csv(curve, index=False)
-        command = [Path(sys.executable).with_name("jaxdemog"), "smooth", curve, "--method", method]
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": folder}
-        options = {"env": environment, "check": True, "capture_output": True}
-        return [seconds(subprocess.run, command, **options) for _ in range(2)]
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--curves", type=int, default=10_000)
@@ -196,10 +181,6 @@ def main():
             rows.append(time_method(method, kind, plain, frames[kind], with_tables=not rows))
             print(f"{method} ({kind}): {rows[-1]['fit (us)']:.0f} us", file=sys.stderr)
     print(pd.DataFrame(rows).to_string(index=False, float_format="{:.1f}".format, na_rep=""))
-    for method in ("SMOOTHED_ASMP", "KERNEL_REGRESSION", "PTOPALS:20000", "PTOPALS:Penalty=REML"):
-        if options.only in method:
-            cold, warm = time_command(method)
-            print(f"jaxdemog smooth --method {method}: {cold:.1f} s cold, {warm:.1f} s warm")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """The one door for tables: pick each country's rows from its files, then make them tidy."""
 
+import functools
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
+from operator import iadd
 
 import pandas as pd
 
@@ -191,7 +193,7 @@ def _country_table(kind: Kind, scans: list[Scan], country: str | None) -> Table:
         if other := _another_country(each, names):
             notes.append(f"{each.grid.name} was not used, since its title names {quote(other)}.")
             continue
-        body = find_body(each, [cell for place in mine for cell in each.places[place] or []])
+        body = find_body(each, functools.reduce(iadd, (each.places[p] or [] for p in mine), []))
         if not len(body.rows):
             chosen = " that match `where`" if each.hints.where else ""
             raise InputError(f"{each.grid.name} has no rows of data{chosen}.")

@@ -270,3 +270,11 @@ def test_import_loads_neither_jax_nor_the_workbook_libraries():
         "import sys, jaxdemog.tables; sys.exit(bool({'jax', 'python_calamine'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("value", ["0.5", "", " 1e-2", "1_0", "nan", "\uff11", "x"])
+def test_a_regular_file_reads_at_once_as_it_does_row_by_row(read, value):
+    text = f"town,age,value / a,0,1 / # b,0,2 / a,1,{value}"
+    at_once, by_row = (read("curve", text + more, by="town").rows for more in ("", " / "))
+    assert at_once.equals(by_row)
+    assert at_once["problem"].astype(bool).sum() == (value in ("1_0", "x"))

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, lru_cache, partial
 from itertools import chain, islice
+from operator import methodcaller
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -26,6 +27,7 @@ Record: TypeAlias = tuple[int, list[Cell]]
 
 _HEAD_ROWS = 250
 _MOST_LINES_IN_A_CELL = 50
+_MOST_CELLS_AT_ONCE = 6_000_000  # About 400 MB.
 _WIDE_GAPS, _SPACES = "  ", " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES, _WIDE_GAPS)
 _FLAGS = re.compile(r" +[a-z@]*\s*$")
@@ -56,6 +58,23 @@ class Grid:
 
     def skip_alike(self, cells: int) -> None:
         """Allow the next rows to be left out while their first cells repeat the last row's."""
+
+    def whole_columns(self, first_row: int, width: int, most_rows: int) -> list[list[Cell]] | None:
+        """From a row to the end, if that is quicker than `records` and no row needs care."""
+        return None
+
+
+class _FrameGrid(Grid):
+    def __init__(self, name: str, header: list[pd.Index], columns: list[list[Cell]]) -> None:
+        def records() -> Iterator[Record]:
+            rows = enumerate(map(list, zip(*columns, strict=True)), 1)
+            return chain(_typed(header, 1 - len(header)), rows)
+
+        super().__init__(name, records)
+        self._columns = columns
+
+    def whole_columns(self, first_row: int, width: int, most_rows: int) -> list[list[Cell]] | None:
+        return self._columns if first_row == 1 and len(self._columns[0]) <= most_rows else None
 
 
 class _TextGrid(Grid):
@@ -93,6 +112,18 @@ class _TextGrid(Grid):
                 f"{self.name}, row {number}: a quotation mark is not closed."
             ) from None
 
+    def whole_columns(self, first_row: int, width: int, most_rows: int) -> list[list[Cell]] | None:
+        if " " in self.separator or type(self) is not _TextGrid:
+            return None
+        most_rows = min(most_rows, _MOST_CELLS_AT_ONCE // width)
+        lines = list(islice(self._lines(), first_row - 1, first_row + most_rows))
+        counts = set(map(methodcaller("count", self.separator), lines))
+        text = self.separator.join(lines)
+        if len(lines) > most_rows or counts != {width - 1} or '"' in text:
+            return None
+        cells: list[Any] = text.split(self.separator)
+        return [cells[position::width] for position in range(width)]
+
     def skip_alike(self, cells: int) -> None:
         if " " not in self.separator:
             mark = re.escape(self.separator)
@@ -125,18 +156,13 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
         frame = frame.reset_index()
     levels = frame.columns.nlevels
     header = [frame.columns.get_level_values(level) for level in range(levels)]
-    columns = [_column_cells(column) for _, column in frame.items()]
-
-    def records() -> Iterator[Record]:
-        rows = enumerate(map(list, zip(*columns, strict=True)), 1)
-        return chain(_typed(header, 1 - levels), rows)
-
-    return Grid(name, records)
+    return _FrameGrid(name, header, [_column_cells(column) for _, column in frame.items()])
 
 
 def _column_cells(column: pd.Series) -> list[Cell]:
-    cells = column.astype(object).where(column.notna(), "").tolist()
-    return cells if column.dtype.kind in "iuf" else list(map(_cell, cells))
+    cells = (column.astype(object).where(column.notna(), "") if column.hasnans else column).tolist()
+    is_typed = column.dtype.kind in "iuf" or isinstance(column.dtype, pd.StringDtype)
+    return cells if is_typed else list(map(_cell, cells))
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._cells import each
 from jaxdemog.tables.layout._scan import Scan, leaves_repeats_blank
 from jaxdemog.tables.meaning._labels import read_age, read_sex, read_time, reads_as
-from jaxdemog.tables.meaning._numbers import is_number
+from jaxdemog.tables.meaning._numbers import is_number, plain_numbers
 from jaxdemog.tables.meaning._text import clean, fold, listed
 from jaxdemog.tables.meaning._words import starts_note
 
@@ -42,21 +42,28 @@ class Body:
 def find_body(scan: Scan, stored: list[Cell]) -> Body:
     """The rows of data among those that were kept for a place."""
     table = np.array(stored, dtype=object).reshape(-1, 2 + len(scan.positions))
-    table = table[np.unique(table[:, 0].astype(int), return_index=True)[1]]
-    values = {column.position for column in scan.layout.values}
-    columns: dict[int | str, np.ndarray] = {
-        position: _trimmed(cells) if position in values else each(cells, clean, object)
-        for position, cells in zip(scan.positions, table.T[2:], strict=True)
-    }
-    body = Body(scan, table[:, 0].astype(int), columns, [], [])
-    is_data = _is_data(body)
+    rows = table[:, 0].astype(int)
+    if (np.diff(rows) <= 0).any():
+        rows, order = np.unique(rows, return_index=True)
+        table = table[order]
+    values, are_numbers = {column.position for column in scan.layout.values}, False
+    columns: dict[int | str, np.ndarray] = {}
+    for position, cells in zip(scan.positions, table.T[2:], strict=True):
+        if position not in values:
+            columns[position] = each(cells, clean, object)
+        elif plain_numbers(cells) is None:
+            columns[position] = _trimmed(cells)
+        else:
+            columns[position], are_numbers = cells, True
+    body = Body(scan, rows, columns, [], [])
+    is_data = _is_data(body, are_numbers)
     for row in body.rows[is_data & table[:, 1].astype(bool)][:1]:
         raise InputError(
             f"{scan.grid.name}, row {row}: its cells do not line up with the "
             f"{len(scan.layout.headings)} headings. Put quotes around a cell that holds the "
             "separator, such as a number with a comma."
         )
-    body = _fill_down(_read_other_rows(body, is_data).only(is_data))
+    body = _fill_down(body if is_data.all() else _read_other_rows(body, is_data).only(is_data))
     for position, allowed in scan.filters.items():
         body = body.only(each(body.columns[position], lambda cell, ok=allowed: fold(cell) in ok))  # type: ignore[misc]
     return body
@@ -66,28 +73,29 @@ def _trimmed(cells: np.ndarray) -> np.ndarray:
     return np.array([c.strip() if isinstance(c, str) else c for c in cells.tolist()], dtype=object)
 
 
-def _is_data(body: Body) -> np.ndarray:
+def _is_data(body: Body, are_numbers: bool) -> np.ndarray:
     """Rows with a number, or with the labels of a row whose number is missing."""
     layout, columns = body.scan.layout, body.columns
-    filled = np.sum([cells != "" for cells in columns.values()], axis=0)
-    is_data = np.zeros(len(body.rows), bool)
+    is_data = np.full(len(body.rows), are_numbers)
     for column in layout.values:
         is_data[~is_data] = list(map(is_number, columns[column.position][~is_data]))
     repeats_header = np.all(
         [columns[at] == layout.headings[at] for at in layout.keys.values()], axis=0
     )
-    is_note = each(columns[0], starts_note)
-    if layout.keys.get("curve") == 0 or layout.keys.get("survey") == 0:
-        is_note &= ~is_data
+    # A curve or a survey may have any name.
+    is_note = ~is_data if 0 in map(layout.keys.get, ("curve", "survey")) else np.ones_like(is_data)
+    is_note[is_note] = each(columns[0][is_note], starts_note)
     read = [*layout.keys.values(), *(column.position for column in layout.values)]
-    for at in np.flatnonzero(~is_data & (filled > 0)):
+    others = np.flatnonzero(~is_data)
+    counts = np.sum([cells[others] != "" for cells in columns.values()], axis=0)
+    for at, filled in zip(others[counts > 0], counts[counts > 0], strict=True):
         is_prose = any(
             len(str(columns[position][at]).split()) > 4
             for position in read
             if position != layout.keys.get("country")
         )
         is_data[at] = not is_prose and any(
-            reads_as(READERS[name], columns[position][at]) and (filled[at] > 1 or name == "age")
+            reads_as(READERS[name], columns[position][at]) and (filled > 1 or name == "age")
             for role, position in layout.keys.items()
             if (name := role.removesuffix("_start")) in READERS
         )

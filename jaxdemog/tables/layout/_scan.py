@@ -169,6 +169,13 @@ def _collect(scan: Scan, wanted: Callable[[Place], bool]) -> None:
     pick = itemgetter(*scan.positions)
     seen: dict[Cell, Cell] = {}  # equal cells share one object, which saves most of the memory
     most_rows = min(MAX_ROWS, MAX_CELLS // len(scan.positions))
+    if (
+        whole_table
+        and not scan.filters
+        and (columns := grid.whole_columns(layout.body_row, width, most_rows))
+    ):
+        whole_table[0] += _stored([columns[at] for at in scan.positions], layout.body_row)
+        return
     kept = 0
     for number, cells in grid.records():
         if number < layout.body_row:
@@ -197,6 +204,16 @@ def _collect(scan: Scan, wanted: Callable[[Place], bool]) -> None:
         row = pick(cells)
         for target in targets:
             target += (number, ragged, *map(seen.setdefault, row, row))
+
+
+def _stored(columns: list[list[Cell]], first_row: int) -> list[Cell]:
+    """Whole columns in the flat form of `Scan.places`."""
+    count, stride = len(columns[0]), 2 + len(columns)
+    flat: list[Cell] = [False] * (count * stride)
+    flat[::stride] = range(first_row, first_row + count)
+    for offset, column in enumerate(columns, 2):
+        flat[offset::stride] = column
+    return flat
 
 
 def _is_ragged(cells: list[Cell], layout: Layout, separator: str) -> bool:

@@ -6,6 +6,9 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
 
+import numpy as np
+from pandas.api.types import infer_dtype
+
 from jaxdemog.tables._source import Cell
 from jaxdemog.tables.meaning._text import clean, is_missing
 
@@ -26,6 +29,23 @@ _EVIDENCE_CELLS = 5000
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return not isinstance(cell, str) or bool(_PLAIN.fullmatch(cell) or _possible_marks(clean(cell)))
+
+
+def may_hold_text(cells: np.ndarray) -> bool:
+    """False for the numbers of a workbook or a DataFrame."""
+    return infer_dtype(cells, skipna=False) not in ("floating", "integer", "mixed-integer-float")
+
+
+def plain_numbers(cells: np.ndarray) -> np.ndarray | None:
+    """A whole column at once, if every cell is a finite number with at most a decimal point."""
+    try:
+        numbers = cells.astype(float)
+    except (ValueError, TypeError, OverflowError):
+        return None
+    # Python also reads spaces, underscores and other scripts' digits.
+    texts = "".join([c for c in cells.tolist() if type(c) is str] if may_hold_text(cells) else [])
+    is_plain = texts.isascii() and not texts.encode().translate(None, b"0123456789.eE+-")
+    return numbers if is_plain and np.isfinite(numbers).all() else None
 
 
 def is_ambiguous(cell: Cell) -> bool:

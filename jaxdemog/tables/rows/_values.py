@@ -11,7 +11,14 @@ from jaxdemog._errors import InputError
 from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._cells import Cells, each
 from jaxdemog.tables.layout._scan import Scan
-from jaxdemog.tables.meaning._numbers import evident_mark, is_ambiguous, likely_mark, read_number
+from jaxdemog.tables.meaning._numbers import (
+    evident_mark,
+    is_ambiguous,
+    likely_mark,
+    may_hold_text,
+    plain_numbers,
+    read_number,
+)
 from jaxdemog.tables.meaning._text import fold, quote
 from jaxdemog.tables.meaning._units import fraction_in, multiple_in
 
@@ -38,8 +45,11 @@ def read_numbers(cells: Cells, scan: Scan) -> dict[str, np.ndarray]:
     mark = scan.hints.decimal or _decimal_mark(cells, scan, roles, scaled=scaled)
     values = {}
     for role in roles:
-        codes, numbers = cells.read(role, partial(read_number, mark=mark), math.nan)
-        values[role] = np.array(numbers, float)[codes]
+        if mark == "." and (plain := plain_numbers(cells.columns[role])) is not None:
+            values[role] = plain
+        else:
+            codes, numbers = cells.read(role, partial(read_number, mark=mark), math.nan)
+            values[role] = np.array(numbers, float)[codes]
     return values
 
 
@@ -69,6 +79,8 @@ def in_plain_units(
 
 def _decimal_mark(cells: Cells, scan: Scan, roles: list[str], *, scaled: bool) -> str:
     layout = scan.layout
+    if not any(may_hold_text(cells.columns[role]) for role in roles):
+        return "."
     own: list[Cell] = [cell for role in roles for cell in cells.columns[role].tolist()]
     if not any(isinstance(cell, str) and cell for cell in own):
         return "."

@@ -156,3 +156,12 @@ def test_a_result_is_kept_whole_when_a_file_of_the_earlier_one_is_in_use(tmp_pat
     assert [path.read_text() for path in tmp_path.glob("*.csv")] == ["old"] * 2
     with pytest.raises(InputError, match="open in another program"):
         write_file(tmp_path / "b.csv", "new")
+
+
+@given(st.lists(st.floats(), min_size=1), st.integers(-(2**59), 2**59))
+def test_columns_of_numbers_keep_every_digit(numbers, whole):
+    text = io.StringIO()
+    write_csv(pd.DataFrame({"x": numbers, "n": whole}), text)
+    cells = [line.split(",") for line in text.getvalue().splitlines()[1:]]
+    assert [repr(float(x or "nan")) for x, _ in cells] == list(map(repr, numbers))
+    assert {n for _, n in cells} == {str(whole)}

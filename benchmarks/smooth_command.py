@@ -1,0 +1,65 @@
+"""`jaxdemog smooth` on simulated curves, from a file to a file, beside an earlier release.
+
+    python -m benchmarks.smooth_command --earlier PYTHON [--curves 10000]
+
+PYTHON is that of an environment in which the release is installed. Each time is of a whole process,
+with bytecode and any compiled programs cached by a first run on a few curves.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+
+from .smoothers import POPULATION, simulate
+
+METHODS = ("SMOOTHED_ASMP", "KERNEL_REGRESSION", f"PTOPALS:{POPULATION}")
+REPEATS_OF_ONE_CURVE = 3
+
+
+def seconds(python, folder, *arguments):
+    environment = os.environ | {
+        "JAX_COMPILATION_CACHE_DIR": str(folder / "programs"),
+        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
+        "PYTHONDONTWRITEBYTECODE": "",
+    }
+    command = [python, "-m", "jaxdemog", "smooth", *arguments, "--out", "out.csv"]
+    start = time.perf_counter()
+    subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--earlier", metavar="PYTHON", type=os.path.abspath)
+    parser.add_argument("--curves", type=int, default=10_000)
+    options = parser.parse_args()
+    pythons = {"now": sys.executable} | ({"earlier": options.earlier} if options.earlier else {})
+
+    times = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for count in (1, 20, options.curves):
+            simulate("migration", count).to_csv(folder / f"{count}.csv", index=False)
+        for method in METHODS:
+            for name, python in pythons.items():
+                one, few, many = (
+                    (python, folder, f"{count}.csv", "--by", "curve", "--method", method)
+                    for count in (1, 20, options.curves)
+                )
+                seconds(*few)
+                times[1, method, name] = min(seconds(*one) for _ in range(REPEATS_OF_ONE_CURVE))
+                times[options.curves, method, name] = seconds(*many)
+    table = pd.Series(times).unstack().rename_axis(["curves", "method"])
+    if options.earlier:
+        table["ratio"] = table["earlier"] / table["now"]
+    print(table.to_string(float_format="{:.2f}".format))
+
+
+if __name__ == "__main__":
+    main()
