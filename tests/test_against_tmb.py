@@ -1,39 +1,55 @@
 """The benchmark's TMB template is our model, and its check of agreement can fail."""
 
 import copy
+import json
 import sys
 
-import pandas as pd
+import numpy as np
 import pytest
 
 import jaxdemog as jd
 from benchmarks.against_tmb import report, template
 from benchmarks.against_tmb.measure import last, measure
+from jaxdemog.laplace.execution import _sequential
 from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import hyperparameters
 from tests.countries import small_country
+from tests.reconstruction import tmb_country as simulated
 
 
-@pytest.mark.live_tmb
-def test_the_template_has_our_objective_with_dated_and_pooled_censuses(tmp_path):
-    if template.versions() is None:
-        pytest.skip(template.MISSING)
-    configuration = small_country(["siblings"], step=1, last_year=1983, open_age=55, time_bases=4)
-    census = configuration["data"]["census"]
-    pooled = census[census["sex"] == "both"].assign(year=1977, count=lambda rows: rows["count"] / 2)
-    configuration["data"]["census"] = pd.concat([census, pooled])
-    configuration["data"]["siblings"] = jd.example_configuration()["data"]["siblings"]
-    configuration["model"]["census_ages"] = [5, "open"]
-    inputs = load_inputs(configuration)
+def compare(tmb):
+    inputs = simulated.inputs()
     used = inputs.observations.census
     assert "both" in set(used["sex"]) and (used["position"] % 1).any()
 
-    template.write_case(inputs, tmp_path)
-    theirs = measure(template.command(tmp_path, "plain", cores=1, tolerance=1e9))
-    ours = jd.reconstruct(inputs, optimise=False, uncertainty="none").summary
-    gradient = [ours["hyperparameters"][each.name]["gradient"] for each in hyperparameters(inputs)]
-    assert last(theirs, "start_objective") == pytest.approx([ours["objective"]], abs=1e-6)
-    assert last(theirs, "start_gradient") == pytest.approx(gradient, abs=1e-5)
+    def column(fit, field):
+        return [
+            fit.summary["hyperparameters"][each.name][field] for each in hyperparameters(inputs)
+        ]
+
+    start = jd.reconstruct(inputs, optimise=False, uncertainty="none")
+    assert tmb["start_objective"] == pytest.approx([start.summary["objective"]], abs=1e-6)
+    assert tmb["start_gradient"] == pytest.approx(column(start, "gradient"), abs=1e-5)
+    if "optimum" in tmb:
+        fit = jd.reconstruct(inputs)
+        assert fit.summary["objective"] == pytest.approx(tmb["objective"], abs=1e-5)
+        assert column(fit, "std_error") == pytest.approx(tmb["std_errors"], rel=0.01)
+        moved = np.subtract(column(fit, "estimate"), tmb["optimum"]) / tmb["std_errors"]
+        np.testing.assert_allclose(moved, 0, atol=0.005)
+
+
+def test_a_simulated_country_has_the_stored_answers_of_tmb(monkeypatch):
+    """Through the sequential factor, which the sizes of real use take."""
+    monkeypatch.setattr(_sequential, "_FEWEST_LATENTS", 0)
+    compare(json.loads(simulated.ANSWERS.read_text()))
+
+
+@pytest.mark.live_tmb
+def test_the_template_has_our_objective_with_dated_and_pooled_censuses():
+    if template.versions() is None:
+        pytest.skip(template.MISSING)
+    answers = simulated.answers(tolerance=1e9)
+    compare({name: answers[name] for name in ("start_objective", "start_gradient")})
 
 
 def test_the_template_refuses_a_case_that_it_would_fit_as_another_model(tmp_path):

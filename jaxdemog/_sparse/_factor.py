@@ -14,7 +14,7 @@ import numpy as np
 from ._analysis import Analysis, Batch
 
 _ROUNDING = 1e-13
-_SMALL_TRIANGLE = 8
+_SMALL_TRIANGLE = 16
 
 
 class SparseFactor(NamedTuple):
@@ -121,13 +121,20 @@ def _eliminate(batch: Batch, store: np.ndarray) -> np.ndarray:
     return np.diagonal(lower, axis1=1, axis2=2)
 
 
+def invert_triangle(lower: np.ndarray) -> np.ndarray:
+    """The inverse of each lower triangular matrix."""
+    inverse = np.zeros_like(lower)
+    _invert_triangle(lower, inverse)
+    return inverse
+
+
 def _invert_triangle(lower: np.ndarray, out: np.ndarray) -> None:
     """By halves, since NumPy has no batched triangular solve."""
     half = lower.shape[-1] // 2
     if lower.shape[-1] <= _SMALL_TRIANGLE:
         out[...] = np.linalg.inv(lower)
         return
-    first, second = np.s_[:, :half, :half], np.s_[:, half:, half:]
+    first, second = np.s_[..., :half, :half], np.s_[..., half:, half:]
     _invert_triangle(lower[first], out[first])
     _invert_triangle(lower[second], out[second])
-    out[:, half:, :half] = -out[second] @ (lower[:, half:, :half] @ out[first])
+    out[..., half:, :half] = -out[second] @ (lower[..., half:, :half] @ out[first])

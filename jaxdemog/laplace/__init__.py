@@ -4,6 +4,7 @@ Names that `__all__` leaves out are for the other packages of jaxdemog, and are 
 """
 
 from ._fit import Derived, Fit, FitError, Uncertainty
+from ._fit import errors_by_step as errors_by_step
 from ._laplace import Laplace
 from ._status import Status
 from .execution import in_lockstep as in_lockstep

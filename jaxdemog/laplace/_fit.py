@@ -36,6 +36,7 @@ from .uncertainty import (
     integrate,
     one_step_residuals,
     profile,
+    std_errors_by_step,
 )
 
 if TYPE_CHECKING:
@@ -329,6 +330,13 @@ class FitError(RuntimeError):
     def __init__(self, fit: Fit) -> None:
         super().__init__(fit.message)
         self.fit = fit
+
+
+def errors_by_step(
+    fit: Fit, of_steps: Callable[..., PyTree], of_observed: Callable[..., PyTree]
+) -> tuple[PyTree, PyTree] | None:
+    """`std_errors_by_step` for a fit."""
+    return std_errors_by_step(fit._normal(), of_steps, of_observed)
 
 
 def _require_at_least(argument: str, value: int, least: int) -> None:

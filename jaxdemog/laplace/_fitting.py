@@ -10,7 +10,7 @@ import numpy as np
 
 from ._fit import Fit, Method, Uncertainty
 from ._status import Status
-from .execution import Compiled
+from .execution import compile_problem
 from .hessian import one_blas_thread
 from .objective import Marginal
 from .problem import Problem
@@ -42,7 +42,7 @@ class Fitting:
     uncertainty: Uncertainty
 
     def run(self, problem: Problem) -> Fit:
-        compiled = Compiled(problem)
+        compiled = compile_problem(problem)
         compiled.compile_together(self.start, self.theta)
         with one_blas_thread():
             marginal = Marginal(compiled, exact=self.method != "linearised")

@@ -3,5 +3,15 @@
 from ..._numerics import select, while_loop
 from ._compiled import Compiled
 from ._lockstep import in_lockstep, is_in_lockstep, run_in_lockstep
+from ._sequential import SequentialCompiled, compile_problem
 
-__all__ = ["Compiled", "in_lockstep", "is_in_lockstep", "run_in_lockstep", "select", "while_loop"]
+__all__ = [
+    "Compiled",
+    "SequentialCompiled",
+    "compile_problem",
+    "in_lockstep",
+    "is_in_lockstep",
+    "run_in_lockstep",
+    "select",
+    "while_loop",
+]

@@ -1,7 +1,7 @@
 """A problem's few compiled programs, called from Python with NumPy vectors."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -48,16 +48,20 @@ class Compiled:
         """Compile each program while the next is traced, and not one by one at first use."""
         if is_in_lockstep():
             return
-        with ThreadPoolExecutor() as threads:
-            if self.hessian.compiles_slowly:
-                self._programs["derivatives"].compile_on(threads, u, theta, u)
-            else:
-                self._programs["value_and_gradient"].compile_on(threads, u, theta)
-                self._programs["hessian_product"].compile_on(threads, u, theta, u)
-            expand = self._programs["expand_and_pull_back"]
-            factor = expand.compile_on(threads, u, theta, np.True_, np.True_).factor
-            self._programs["sensitivity"].compile_on(threads, u, theta, factor)
-            self._programs["solve"].compile_on(threads, factor, u)
+        threads = ThreadPoolExecutor()
+        if self.hessian.compiles_slowly:
+            self._programs["derivatives"].compile_on(threads, u, theta, u)
+        else:
+            self._programs["value_and_gradient"].compile_on(threads, u, theta)
+            self._programs["hessian_product"].compile_on(threads, u, theta, u)
+        self._compile_factoring(threads, u, theta)
+        threads.shutdown(wait=False)  # The first mode does not need the last programs.
+
+    def _compile_factoring(self, threads: Executor, u: AnyArray, theta: AnyArray) -> None:
+        expand = self._programs["expand_and_pull_back"]
+        factor = expand.compile_on(threads, u, theta, np.True_, np.True_).factor
+        self._programs["sensitivity"].compile_on(threads, u, theta, factor)
+        self._programs["solve"].compile_on(threads, factor, u)
 
     def map(
         self, evaluate: Callable[[int], np.ndarray], indices: Sequence[int]

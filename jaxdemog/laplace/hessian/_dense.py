@@ -29,10 +29,10 @@ class AbstractWholeHessian(AbstractHessian):
     def solve(self, factor: Factor, right: AnyArray) -> Array:
         return factor.inverse @ right
 
-    def variances(self, factor: Factor) -> Array:
+    def variances(self, factor: Factor) -> AnyArray:
         return jnp.diagonal(factor.inverse)
 
-    def square_root(self, factor: Factor) -> Callable[[AnyArray], Array]:
+    def square_root(self, factor: Factor) -> Callable[[AnyArray], AnyArray]:
         return jax.tree_util.Partial(jnp.matmul, jnp.linalg.cholesky(factor.inverse))
 
     def to_scipy(self, matrix: Array) -> "csr_array":

@@ -35,7 +35,7 @@ class Factor(NamedTuple):
         covered: Whether the back end's pattern held every entry of H. None if it has no pattern.
     """
 
-    log_determinant: Array
+    log_determinant: AnyArray
     inverse: PyTree
     extra: PyTree = None
     covered: Array | None = None
@@ -90,7 +90,7 @@ class AbstractHessian(eqx.Module):
         """H^-1 times a vector, or times a matrix of columns."""
 
     @abc.abstractmethod
-    def variances(self, factor: Factor) -> Array:
+    def variances(self, factor: Factor) -> AnyArray:
         """The diagonal of H^-1."""
 
     @abc.abstractmethod

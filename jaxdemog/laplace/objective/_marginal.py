@@ -69,11 +69,30 @@ class Marginal:
         def row(index: int) -> np.ndarray:
             theta = at.theta.copy()
             theta[index] += steps[index]
-            return (self.move(at, theta).gradient - at.gradient)[free] / steps[index]
+            return (self._gradient_beside(at, theta) - at.gradient)[free] / steps[index]
 
         indices = np.flatnonzero(free).tolist()
         rows = np.reshape(self.compiled.map(row, indices), (len(indices), len(indices)))
         return (rows + rows.T) / 2
+
+    def _gradient_beside(self, at: Point, theta: np.ndarray) -> np.ndarray:
+        """The predicted mode is right to first order, which is all that a difference needs."""
+        if not self.exact:  # The Gauss-Newton matrix does not predict the mode.
+            return self.move(at, theta).gradient
+        u = at.u + at.sensitivity.mode_jacobian @ (theta - at.theta)
+        expansion = self.compiled.expand(u, theta, np.array(True), np.array(True))
+        return self._gradient(expansion, self.compiled.sensitivity(u, theta, expansion.factor))
+
+    def _gradient(self, expansion: Expansion, sensitivity: Sensitivity) -> np.ndarray:
+        assert expansion.pullback is not None
+        by_latent, by_hyper = expansion.pullback
+        with np.errstate(all="ignore"):
+            gradient = np.asarray(sensitivity.gradient + by_hyper)
+            return (
+                gradient + np.asarray(by_latent @ sensitivity.mode_jacobian)
+                if self.exact
+                else gradient
+            )
 
     def _evaluate(self, theta: np.ndarray, u: np.ndarray, nearby: Expansion | None) -> Point:
         mode = find_mode(self.compiled, u, theta, nearby, exact=self.exact)
@@ -82,12 +101,7 @@ class Marginal:
         if mode.stationary and not covered:
             check_pattern(self.compiled.problem, u, theta)
         sensitivity = self.compiled.sensitivity(u, theta, expansion.factor)
-        assert expansion.pullback is not None
-        by_latent, by_hyper = expansion.pullback
-        with np.errstate(all="ignore"):
-            gradient = sensitivity.gradient + by_hyper
-            if self.exact:
-                gradient = gradient + by_latent @ sensitivity.mode_jacobian
+        gradient = self._gradient(expansion, sensitivity)
         log_determinant = float(expansion.factor.log_determinant)
         objective = laplace_value(float(mode.descent.value), log_determinant, len(u))
         status = mode.status
@@ -95,7 +109,7 @@ class Marginal:
             status = Status.NOT_FINITE
         if status is not Status.CONVERGED:
             objective, gradient = np.nan, np.full_like(theta, np.nan)
-        return Point(theta, u, objective, np.asarray(gradient), status, expansion, sensitivity)
+        return Point(theta, u, objective, gradient, status, expansion, sensitivity)
 
 
 def natural_units(at: Point) -> np.ndarray:

@@ -109,7 +109,7 @@ def _implicit_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[
 def _log_determinant(matrix: Array, backend: AbstractHessian, factor: Factor) -> Array:
     """As a function of the matrix, which the inner solve has factored already."""
     del matrix, backend
-    return factor.log_determinant
+    return jnp.asarray(factor.log_determinant)
 
 
 @_log_determinant.def_jvp

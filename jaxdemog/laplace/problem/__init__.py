@@ -2,6 +2,16 @@
 
 from ._data import pack, unpack
 from ._layout import Layout, Names
-from ._problem import Backend, Expansion, Problem, Sensitivity
+from ._problem import DAMPINGS, Backend, Expansion, Problem, Sensitivity
 
-__all__ = ["Backend", "Expansion", "Layout", "Names", "Problem", "Sensitivity", "pack", "unpack"]
+__all__ = [
+    "DAMPINGS",
+    "Backend",
+    "Expansion",
+    "Layout",
+    "Names",
+    "Problem",
+    "Sensitivity",
+    "pack",
+    "unpack",
+]

@@ -23,6 +23,8 @@ Backend = Literal["auto", "dense", "sparse", "staged"]
 
 _LEAST_DAMPING = 1e-4
 _MOST_DAMPING = 1e8
+DAMPINGS = (0.0, *np.geomspace(_LEAST_DAMPING, _MOST_DAMPING, 13).tolist())
+"""Those that are tried in turn."""
 
 
 class Expansion(NamedTuple):
@@ -165,14 +167,20 @@ class Problem(eqx.Module):
         return invert(columns[self.profiled])[0] + len(self.profiled) * math.log(2 * math.pi)
 
     def sensitivity(self, u: Array, theta: Array, factor: Factor) -> Sensitivity:
+        gradient, mixed, curvature = self.hyper_derivatives(u, theta)
+        jacobian = -self.solve(factor, mixed)
+        return Sensitivity(gradient, jacobian, curvature, -mixed.T @ jacobian)
+
+    def hyper_derivatives(self, u: Array, theta: Array) -> tuple[Array, Array, Array]:
+        """df/dtheta, d2f/du dtheta, and the `curvature` of `Sensitivity`."""
+
         def gradients(theta: Array) -> tuple[tuple[Array, Array], Array]:
             by_latent, by_hyper = jax.grad(self.joint, (0, 1))(u, theta)
             return (by_latent, by_hyper - jax.grad(self._normaliser)(theta)), by_hyper
 
         with roughly(True):
             (mixed, curvature), gradient = jax.jacfwd(gradients, has_aux=True)(theta)
-        jacobian = -self.solve(factor, mixed)
-        return Sensitivity(gradient, jacobian, curvature, -mixed.T @ jacobian)
+        return gradient, mixed, curvature
 
     def _normaliser(self, theta: Array) -> Array:
         if self.prior_normaliser is None:

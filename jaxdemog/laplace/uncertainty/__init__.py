@@ -1,5 +1,6 @@
 """What follows from a fit: errors, profiles, residuals, checks and integrals."""
 
+from ._by_step import std_errors_by_step
 from ._checks import (
     ConsistencyCheck,
     ImportanceCheck,
@@ -39,4 +40,5 @@ __all__ = [
     "measure_curvature",
     "one_step_residuals",
     "profile",
+    "std_errors_by_step",
 ]

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from ..._arrays import AnyArray, PyTree
-from ..execution import Compiled
+from ..execution import compile_problem
 from ..objective import Marginal, Point, widening
 from ..problem import Problem, pack
 from ._posterior import Posterior
@@ -90,7 +90,7 @@ def consistency_check(
         replicate = dataclasses.replace(problem, data=pack(data))
 
         def evaluate(problem: Problem, u: np.ndarray = u) -> Point:
-            return Marginal(Compiled(problem), posterior.marginal.exact).start(theta, u)
+            return Marginal(compile_problem(problem), posterior.marginal.exact).start(theta, u)
 
         joint.append(np.asarray(_joint_gradient(replicate, u, theta)))
         marginal.append(widening(replicate, evaluate).gradient)

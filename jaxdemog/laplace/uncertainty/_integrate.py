@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import InputError
-from ..execution import Compiled
+from ..execution import compile_problem
 from ..objective import Marginal, widening
 from ..problem import Problem
 from ._free_scale import FreeScale
@@ -72,7 +72,7 @@ class Mixture:
 
 def integrate(posterior: Posterior, rule: Rule) -> Mixture:
     def settle(problem: Problem) -> Mixture:
-        marginal, frame = Marginal(Compiled(problem)), _first_frame(posterior)
+        marginal, frame = Marginal(compile_problem(problem)), _first_frame(posterior)
         for _ in range(_MOST_PASSES):
             mixture = _evaluate(marginal, posterior, frame, rule)
             mean = mixture.shares @ mixture.nodes

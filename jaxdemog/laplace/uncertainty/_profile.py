@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._status import Status
-from ..execution import Compiled
+from ..execution import compile_problem
 from ..hessian import one_blas_thread
 from ..objective import Marginal, Point, widening
 from ..problem import Problem
@@ -55,7 +55,7 @@ def profile(posterior: Posterior, weights: np.ndarray, level: float) -> Profile:
         posterior = dataclasses.replace(posterior, bounds=Bounds(lower, upper), hyper_root=root)
 
     def trace(problem: Problem) -> Profile:
-        marginal = Marginal(Compiled(problem))
+        marginal = Marginal(compile_problem(problem))
         best = marginal.start(theta, posterior.point.u)
         around = dataclasses.replace(posterior, marginal=marginal, point=best)
         walks = (_walk(around, index, side, rise, limits) for side in (-1, 1))

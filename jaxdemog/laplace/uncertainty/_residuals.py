@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from ..._arrays import AnyArray, PyTree
 from ..._errors import InputError, did_you_mean
 from ..._program import Program
-from ..execution import Compiled
+from ..execution import compile_problem
 from ..objective import Marginal, traced_objective, widening, with_backend
 from ..problem import Layout, Problem, unpack
 from ._posterior import Posterior
@@ -222,7 +222,7 @@ def _full_gaussian(
     problem = Problem.plain(_Unobserved(sequence), Layout.of((at.u, observations)), len(at.theta))
 
     def predict(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-        compiled = Compiled(problem)
+        compiled = compile_problem(problem)
         joint = Marginal(compiled).start(at.theta, start)
         if not joint.valid:
             return np.full(count, np.nan), np.full(count, np.nan)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..execution import Compiled
+from ..execution import compile_problem
 from ..objective import Marginal, widening, with_backend
 from ..problem import Layout, Problem
 from ._delta import Delta, Flattened
@@ -45,7 +45,7 @@ def corrected_variances(delta: Delta) -> np.ndarray:
         tilted = dataclasses.replace(tilted, request=posterior.problem.request)
 
     def differentiate(problem: Problem) -> np.ndarray:
-        marginal = Marginal(Compiled(problem))
+        marginal = Marginal(compile_problem(problem))
         centre, found = marginal.start(extended, at.u), variances.copy()
         for place, output in enumerate(outputs, start=count):
             length = _STEP / np.sqrt(variances[output])

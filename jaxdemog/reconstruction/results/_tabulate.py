@@ -26,8 +26,10 @@ def tabulate(inputs: Inputs, model: Model, fit: Fit) -> dict[str, pd.DataFrame]:
     priors = _estimates(model, jax.device_put(model.zero_latents()), fit.hyper)
     if fit.uncertainty == "none":
         errors = {key: np.full_like(value, np.nan) for key, value in estimates.items()}
-    else:
+    elif isinstance(model, CohortModel):
         errors = jax.device_get(fit.derive(_estimator(model).estimates).std_error)
+    else:
+        errors = jax.device_get(model.std_errors(fit))
     quantile = NormalDist().inv_cdf((1 + inputs.settings.fit.level) / 2)
 
     pieces = defaultdict(list)

@@ -8,7 +8,7 @@ from scipy import stats
 import jaxdemog as jd
 from jaxdemog._program import Program
 from jaxdemog.demography import thiele_mortality
-from jaxdemog.laplace.execution._compiled import Compiled
+from jaxdemog.laplace.execution import Compiled, _sequential
 from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import JOINT, AbstractModel, build_model, hyperparameters
 from jaxdemog.reconstruction.sources.staged._census import CensusRows
@@ -54,6 +54,23 @@ def test_the_staged_hessian_and_its_pullback_agree_with_the_dense_way(case):
     )
     slope = staged.pullback[0] @ by_latent + staged.pullback[1] @ by_hyper
     assert slope == pytest.approx((ahead - behind) / (4 * length), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "case", ["every source, five-year steps, walk", pytest.param("wheldon", marks=pytest.mark.slow)]
+)
+def test_errors_by_step_are_those_of_the_plain_delta_method(case, monkeypatch):
+    monkeypatch.setattr(_sequential, "_FEWEST_LATENTS", 0)
+    _, model, hyper = set_up(CASES[case]())
+    engine = jd.Laplace(JOINT, model.zero_latents(), prior_normaliser=JOINT.prior_normaliser)
+    fit = engine.fit(hyper, model, optimise=False, uncertainty="none", method="laplace")
+    fit = fit.with_hyper_covariance(0.05 * (np.eye(len(hyper)) + 0.5))
+    expected = fit.derive(model.estimates).std_error
+    monkeypatch.delattr(jd.Fit, "derive")
+    found = model.std_errors(fit)
+    assert found.keys() == expected.keys()
+    for key in expected.keys() - {"residuals"}:
+        np.testing.assert_allclose(found[key], expected[key], rtol=1e-6, atol=1e-12, err_msg=key)
 
 
 @pytest.fixture(scope="module")

@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...._arrays import AnyArray, PyTree
+from ...._arrays import PyTree
 from .._dense import AbstractWholeHessian
 from .._interface import Joint
 from ._condense import condense
-from ._recursion import Recursion, spans, widths
-from ._rows import InputObservations, differentiate_rows
-from ._stages import differentiate_steps
+from ._recursion import Recursion, StagedLatent, spans, widths
+from ._rows import differentiate_rows
+from ._stages import Stages, differentiate_steps
 
 
 class StagedHessian(AbstractWholeHessian):
@@ -29,73 +29,73 @@ class StagedHessian(AbstractWholeHessian):
     def assemble(self, model: Joint, u: Array, theta: Array, exact: Array | bool) -> Array:
         latent, hyper, data = model.arguments(u, theta)
         recursion = self.describe(hyper, data)
-        inputs, rates, states = recursion.run(latent)
-        stages, adjoint = differentiate_steps(recursion, inputs, rates, states, exact)
-
-        first = jax.jacfwd(recursion.start)(latent.initial)
-        initial, cross, half = condense(stages, recursion.basis, first)
-        initial += jax.hessian(lambda x: adjoint @ recursion.start(x))(latent.initial)
-        initial += recursion.initial_prior.precision()
-
-        coefficients, border, shared = _add_direct_terms(
-            half + half.T, recursion, inputs, latent.shared, exact
-        )
+        inputs, _, stages, first, initial = differentiate(recursion, latent, exact)
+        events = recursion.state_observations.steps
+        through_state, cross, half = condense(stages, events, recursion.basis, first)
+        direct = observed_curvature(recursion, inputs, latent.shared, exact)
+        coefficients, border, shared = _add_direct_terms(half + half.T, recursion, direct)
         apart = jnp.zeros((len(initial), len(shared)))
         return jnp.block(
             [
-                [initial, cross.T, apart],
+                [initial + through_state, cross.T, apart],
                 [cross, coefficients, border],
                 [apart.T, border.T, shared],
             ]
         )
 
 
-def _add_direct_terms(
-    matrix: Array, recursion: Recursion, inputs: Array, shared: Array, exact: Array | bool
-) -> tuple[Array, Array, Array]:
-    """Add the priors and `InputObservations`: on the coefficients, across, and on the shared."""
-    functions, channels = recursion.basis.shape[1], inputs.shape[1]
-    blocks = matrix.reshape(2 * (functions, channels))
-    border = jnp.zeros((functions, channels, len(shared)))
-    corner = jnp.zeros((len(shared), len(shared)))
-
-    def add(blocks: Array, block: AnyArray, own: slice) -> Array:
-        return blocks.at[:, own, :, own].add(block.reshape(2 * (functions, own.stop - own.start)))
-
-    priors = recursion.coefficient_priors
-    for prior, own in zip(priors, spans(widths(priors)), strict=True):
-        blocks = add(blocks, prior.precision(), own)
-    priors = recursion.shared_priors
-    for prior, own in zip(priors, spans(widths(priors)), strict=True):
-        corner = corner.at[own, own].add(prior.precision())
-
-    for observed in recursion.input_observations:
-        curvature = _input_curvature(observed, recursion, inputs, shared, exact)
-        read, own = functions * observed.channels, slice(0, observed.channels)
-        blocks = add(blocks, curvature[:read, :read], own)
-        across = curvature[:read, read:].reshape(functions, observed.channels, len(shared))
-        border = border.at[:, own].add(across)
-        corner += curvature[read:, read:]
-    return blocks.reshape(matrix.shape), border.reshape(len(matrix), len(shared)), corner
+def differentiate(
+    recursion: Recursion, latent: StagedLatent, exact: Array | bool
+) -> tuple[Array, Array, Stages, Array, Array]:
+    """The inputs, states and stages, and the first state's Jacobian and own curvature."""
+    inputs, rates, states = recursion.run(latent)
+    stages, adjoint = differentiate_steps(recursion, inputs, rates, states, exact)
+    first = jax.jacfwd(recursion.start)(latent.initial)
+    initial = jax.hessian(lambda x: adjoint @ recursion.start(x))(latent.initial)
+    return inputs, states, stages, first, initial + recursion.initial_prior.precision()
 
 
-def _input_curvature(
-    observed: InputObservations,
-    recursion: Recursion,
-    inputs: Array,
-    shared: Array,
-    exact: Array | bool,
+def observed_curvature(
+    recursion: Recursion, inputs: Array, shared: Array, exact: Array | bool
 ) -> Array:
-    """The Hessian of the rows' cost in the coefficients that they read and the shared latents."""
-    _, curvatures = differentiate_rows(observed.rows, observed.read(inputs, shared), exact)
-    read = len(inputs) * observed.channels
+    """Of the `InputObservations` and shared priors, in the observed coefficients and the shared."""
+    channels = recursion.observed_channels
+    read = len(inputs) * channels
     size = read + len(shared)
-    where = observed.index[:, :, None] * size + observed.index[:, None, :]
-    by_input = jnp.zeros(size * size).at[where].add(curvatures).reshape(size, size)
+    by_input = jnp.zeros(size * size)
+    for observed in recursion.input_observations:
+        _, curvatures = differentiate_rows(observed.rows, observed.read(inputs, shared), exact)
+        step, channel = jnp.divmod(observed.index, observed.channels)
+        among_shared = observed.index + read - len(inputs) * observed.channels
+        index = jnp.where(step < len(inputs), step * channels + channel, among_shared)
+        by_input = by_input.at[index[:, :, None] * size + index[:, None, :]].add(curvatures)
 
     def to_coefficients(matrix: Array) -> Array:
         by_step, rest = jnp.split(matrix, [read])
         projected = jnp.matmul(recursion.basis.T, by_step.reshape(len(inputs), -1))
         return jnp.concatenate([projected.reshape(-1, matrix.shape[1]), rest])
 
-    return to_coefficients(to_coefficients(by_input).T)
+    curvature = by_input.reshape(size, size)
+    if channels:
+        curvature = to_coefficients(to_coefficients(curvature).T)
+    priors = recursion.shared_priors
+    before = len(curvature) - len(shared)
+    for prior, own in zip(priors, spans([before, *widths(priors)])[1:], strict=True):
+        curvature = curvature.at[own, own].add(prior.precision())
+    return curvature
+
+
+def _add_direct_terms(
+    matrix: Array, recursion: Recursion, observed: Array
+) -> tuple[Array, Array, Array]:
+    """Add the priors and `observed_curvature`: on the coefficients, across, and on the shared."""
+    priors, functions = recursion.coefficient_priors, recursion.basis.shape[1]
+    channels, seen = sum(widths(priors)), recursion.observed_channels
+    blocks, read = matrix.reshape(2 * (functions, channels)), functions * seen
+    terms = [*(prior.precision() for prior in priors), observed[:read, :read]]
+    for term, own in zip(terms, [*spans(widths(priors)), slice(0, seen)], strict=True):
+        blocks = blocks.at[:, own, :, own].add(term.reshape(2 * (functions, own.stop - own.start)))
+    shared = len(observed) - read
+    across = observed[:read, read:].reshape(functions, seen, shared)
+    border = jnp.pad(across, ((0, 0), (0, channels - seen), (0, 0))).reshape(len(matrix), shared)
+    return blocks.reshape(matrix.shape), border, observed[read:, read:]

@@ -43,20 +43,22 @@ class _Segment(NamedTuple):
     windows: AnyArray
 
 
-def condense(stages: Stages, basis: AnyArray, first: Array) -> tuple[Array, Array, Array]:
+def condense(
+    stages: Stages, events: AnyArray, basis: AnyArray, first: Array
+) -> tuple[Array, Array, Array]:
     """The parts of H, given S_0 on the initial latents as `first`.
 
     Returns:
         S_0' V_0 S_0 on the initial latents; and the sum, without its transpose, which has a row
         for each coefficient: its columns for the initial latents, and those for the coefficients.
     """
-    value, (mixed, by_input) = _sweep_backward(stages)
+    value, (mixed, by_input) = _sweep_backward(stages, events)
     total = _sweep_forward((stages.transition, stages.response, mixed, by_input), basis, first)
     cross, half = jnp.split(total, [first.shape[1]], axis=1)
     return product(transposed(first), value) @ first, cross, half
 
 
-def _sweep_backward(stages: Stages) -> tuple[Array, tuple[Array, Array]]:
+def _sweep_backward(stages: Stages, events: AnyArray) -> tuple[Array, tuple[Array, Array]]:
     """V_0, and M and G for every step."""
 
     @recomputed
@@ -66,8 +68,14 @@ def _sweep_backward(stages: Stages) -> tuple[Array, tuple[Array, Array]]:
             response, value
         )
 
-    last = jnp.zeros(stages.state_state.shape[1:])
-    value, weighted = jax.lax.scan(retreat, last, stages[:3], reverse=True)
+    last = jnp.zeros(stages.observed.shape[1:])
+    own = (
+        jnp.zeros((len(stages.response), *last.shape))
+        if stages.state_state is None
+        else stages.state_state
+    )
+    steps = stages.transition, stages.response, own.at[events].add(stages.observed)
+    value, weighted = jax.lax.scan(retreat, last, steps, reverse=True)
     onward = jax.vmap(functools.partial(Transition.pull, axis=1))(stages.transition, weighted)
     return value, (stages.input_state + onward, stages.input_input + weighted @ stages.response.mT)
 

@@ -96,6 +96,11 @@ class Recursion(NamedTuple):
     def priors(self) -> tuple[Gaussian, ...]:
         return self.initial_prior, *self.coefficient_priors, *self.shared_priors
 
+    @property
+    def observed_channels(self) -> int:
+        """How many channels, from the first, any `InputObservations` read."""
+        return max((each.channels for each in self.input_observations), default=0)
+
     def by_rate(self, inputs: Array) -> list[Array]:
         """The inputs that each rate reads."""
         return _split(inputs, [rate.channels for rate in self.rates], "Rates")

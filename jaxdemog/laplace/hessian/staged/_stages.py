@@ -3,6 +3,7 @@
 import functools
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -23,14 +24,16 @@ class Stages(NamedTuple):
     Attributes:
         transition: A, the Jacobian in N.
         response: E', the Jacobian in p, with a row for each input.
-        state_state: The second derivatives in N.
+        state_state: The second derivatives in N, without `observed`. None if the step is linear.
+        observed: Those of the observations, for each event.
         input_state: Those in p and N.
         input_input: Those in p.
     """
 
     transition: Transition
     response: Array
-    state_state: Array
+    state_state: Array | None
+    observed: Array
     input_state: Array
     input_input: Array
 
@@ -54,16 +57,16 @@ def differentiate_steps(
     pulls = jnp.einsum("erd,ers->esd", observed.design, slopes.reshape(events, rows, 2))
     forcing = jnp.zeros_like(states).at[observed.steps[:, None] + np.arange(2)].add(pulls)
     adjoint, later = jax.lax.scan(retreat, forcing[-1], (forcing[:-1], transition), reverse=True)
-    response, *curvature = jax.vmap(functools.partial(_differentiate_step, recursion))(
+    response, state_state, *curvature = jax.vmap(functools.partial(_differentiate_step, recursion))(
         states[:-1], inputs, rates, exogenous, later
     )
 
     at_events = jax.tree.map(lambda each: each[observed.steps], (transition, response))
-    observing = jax.vmap(_observation_curvature)(
+    of_state, *observing = jax.vmap(_observation_curvature)(
         jnp.asarray(observed.design), curvatures.reshape(events, rows, 2, 2), *at_events
     )
     curvature = [a.at[observed.steps].add(b) for a, b in zip(curvature, observing, strict=True)]
-    return Stages(transition, response, *curvature), adjoint
+    return Stages(transition, response, state_state, of_state, *curvature), adjoint
 
 
 def _differentiate_step(
@@ -73,7 +76,7 @@ def _differentiate_step(
     rates: list[Array],
     exogenous: PyTree,
     adjoint: Array,
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, Array | None, Array, Array]:
     """E' and the second derivatives of one step, by the chain rule through its rates.
 
     States and rates are perturbed apart, so that a step that is linear in the state costs
@@ -88,7 +91,10 @@ def _differentiate_step(
         by_state, by_rates = pull_back(adjoint)
         return following, by_state, by_rates
 
-    state_state = jax.jacfwd(lambda state: advance(state, rates)[1])(state)
+    def bend(direction: Array) -> Array | None:
+        return eqx.filter_jvp(lambda state: advance(state, rates)[1], (state,), (direction,))[1]
+
+    state_state = jax.vmap(bend)(jnp.eye(len(state)))
     (*_, pulls), linear = jax.linearize(functools.partial(advance, state), rates)
     differentiate = functools.partial(_differentiate_rate, exogenous)
     parts = map(differentiate, recursion.rates, recursion.by_rate(inputs), pulls)

@@ -2,6 +2,8 @@
 
 import abc
 import dataclasses
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -10,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...._arrays import PyTree
+from ...._arrays import AnyArray, PyTree
 from ....demography import project, project_step, total_fertility
-from ....laplace import Recursion, Sparsity, StagedLatent, StagedModel
+from ....laplace import Fit, Recursion, Sparsity, StagedLatent, StagedModel, errors_by_step
 from ...inputs import Grid, Inputs
 from ...sources.staged import Censuses, Hyper, census_slots
 from .._estimates import Estimates, with_both
@@ -58,7 +60,7 @@ class AbstractModel(eqx.Module):
     def recursion(self, hyper: Hyper) -> Recursion: ...
 
     @abc.abstractmethod
-    def mortality_estimates(self, latent: StagedLatent, inputs: Array, rates: Rates) -> Estimates:
+    def mortality_estimates(self, inputs: Array, rates: Rates) -> Estimates:
         """Death rates, their indicators, and whatever else the model says about mortality."""
 
     @abc.abstractmethod
@@ -85,29 +87,51 @@ class AbstractModel(eqx.Module):
 
     def estimates(self, latent: StagedLatent, hyper: Hyper) -> Estimates:
         """Everything that is reported, as a function for the delta method."""
+        inputs, _, states = self.recursion(hyper).run(latent)
+        observed = self._of_deaths(inputs, jnp.asarray(latent.shared), hyper)
+        return _joined(jnp.concatenate, self._of_steps(states[:-1], inputs, hyper), observed)
+
+    def std_errors(self, fit: Fit) -> Mapping[str, AnyArray]:
+        """Of `estimates`. Those of "residuals" are not to be used."""
+        if parts := errors_by_step(fit, self._of_steps, self._of_deaths):
+            return _joined(np.concatenate, *parts)
+        return jax.device_get(fit.derive(self.estimates).std_error)
+
+    def _of_steps(self, states: Array, inputs: Array, hyper: Hyper) -> Estimates:
+        """The estimates that each read one period's first population and its inputs."""
         recursion = self.recursion(hyper)
-        inputs = jnp.matmul(recursion.basis, latent.coefficients)
         rates = Rates.of(recursion.evaluate_rates(inputs), self.exogenous)
-        base = self.start(jnp.asarray(latent.initial)).reshape(self.base_population.shape)
-        projection = project(base, *rates, step=self.grid.step)
-        states = projection.population.reshape(self.grid.periods + 1, -1)
-        readings = recursion.readings(latent, inputs, states)
-        fitted, residuals = map(jnp.concatenate, zip(*map(_compare, readings), strict=True))
+        before = states.reshape(-1, *self.base_population.shape)
+        period = functools.partial(project, step=self.grid.step)
+        periods = jax.vmap(period)(before, *(each[:, None] for each in rates))
+        projection = jax.tree.map(lambda each: each[:, -1], periods)
+        after = projection.population
+        population = jnp.concatenate([before, after[-1:]])
+        events, design, rows = recursion.state_observations
+        ends = jnp.stack([states[events], after.reshape(states.shape)[events]], axis=-1)
+        fitted, residuals = _compare((rows, jnp.matmul(design, ends).reshape(-1, 2)))
         return {
-            "population": projection.population,
+            "population": population,
             "fertility": rates.fertility[:, self.grid.fertile],
             "migration": rates.migration,
             "deaths": projection.deaths,
             "migrants": projection.net_migrants,
             "total_fertility": total_fertility(rates.fertility, step=self.grid.step),
-            "total_population": with_both(projection.population.sum(axis=-1)),
+            "total_population": with_both(population.sum(axis=-1)),
             "total_births": with_both(projection.births),
             "total_deaths": with_both(projection.deaths.sum(axis=-1)),
             "total_net_migrants": with_both(projection.net_migrants.sum(axis=-1)),
             "fitted": fitted,
             "residuals": residuals,
-            **self.mortality_estimates(latent, inputs, rates),
+            **self.mortality_estimates(inputs, rates),
         }
+
+    def _of_deaths(self, inputs: Array, shared: Array, hyper: Hyper) -> Estimates:
+        """Those of the rows of deaths, which may span periods, and of their recall effects."""
+        sets = self.recursion(hyper).input_observations
+        compared = [_compare((each.rows, each.read(inputs, shared))) for each in sets]
+        fitted, residuals = map(jnp.concatenate, zip(2 * (jnp.zeros(0),), *compared, strict=True))
+        return {"fitted": fitted, "residuals": residuals, "recall": jnp.exp(shared)}
 
     @property
     def _leslie(self) -> Sparsity:
@@ -125,6 +149,13 @@ def describe(hyper: Hyper, model: AbstractModel) -> Recursion:
 
 JOINT = StagedModel(describe)
 """The negative log joint density of (latents, hyperparameters by name, model)."""
+
+
+def _joined(
+    concatenate: Callable[..., Any], of_steps: Estimates, of_deaths: Estimates
+) -> Estimates:
+    rows = {key: concatenate([of_steps[key], of_deaths[key]]) for key in ("fitted", "residuals")}
+    return of_steps | of_deaths | rows
 
 
 @jax.vmap

@@ -115,7 +115,7 @@ class SplineModel(AbstractModel):
             sparsity=self._leslie,
         )
 
-    def mortality_estimates(self, latent: StagedLatent, inputs: Array, rates: Rates) -> Estimates:
+    def mortality_estimates(self, inputs: Array, rates: Rates) -> Estimates:
         log_thiele = self.exogenous.log_thiele + _by_sex_first(inputs[:, :THIELE_CHANNELS])
         components = jnp.stack(thiele_components(log_thiele, self._ages), axis=2)
         mortality = components.sum(axis=2)
@@ -124,7 +124,6 @@ class SplineModel(AbstractModel):
             "mortality": grouped.sum(axis=2),
             "mortality_components": grouped,
             "thiele": jnp.exp(log_thiele),
-            "recall": jnp.exp(latent.shared),
             "life_expectancy": life_expectancy(mortality, early_infant_deaths=True),
             "5q0": death_probability(mortality, 0, 5),
             "35q15": death_probability(mortality, 15, 50),

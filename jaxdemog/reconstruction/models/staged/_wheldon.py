@@ -81,7 +81,7 @@ class WheldonModel(AbstractModel):
         names = np.repeat(["survival", "fertility", "migration"], list(self._channels.values()))
         return names.tolist()
 
-    def mortality_estimates(self, latent: StagedLatent, inputs: Array, rates: Rates) -> Estimates:
+    def mortality_estimates(self, inputs: Array, rates: Rates) -> Estimates:
         """Survival ratios give a life table's L exactly. Its l is interpolated between them."""
         step, ages = self.grid.step, self.grid.age_start
         log_alive = jnp.cumsum(jnp.log(rates.survival[..., :-1]), axis=-1)

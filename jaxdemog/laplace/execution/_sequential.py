@@ -1,0 +1,133 @@
+"""A large staged problem, whose Hessian is factored step by step between two programs."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from ..._arrays import AnyArray, PyTree
+from ..._program import Program
+from ..hessian import Factor
+from ..hessian.sequential import Pieces, RiccatiFactor, Steps, Structure, Sweeps, in_pieces
+from ..hessian.staged import StagedHessian
+from ..problem import DAMPINGS, Expansion, Problem, Sensitivity
+from ._compiled import Compiled
+from ._lockstep import is_in_lockstep
+
+# With fewer latents, the whole matrix inside one program is quicker than loops in Python.
+_FEWEST_LATENTS = 700
+
+
+def compile_problem(problem: Problem) -> Compiled:
+    """The quickest programs for a problem that is driven from Python."""
+    large = problem.latent_layout.size >= _FEWEST_LATENTS and problem.profiled is None
+    if large and isinstance(problem.hessian, StagedHessian) and not is_in_lockstep():
+        return SequentialCompiled(problem)
+    return Compiled(problem)
+
+
+class _Sequential(NamedTuple):
+    """`Factor.extra`. Away from a mode the inverse is not needed, and the variances are NaN."""
+
+    factor: RiccatiFactor
+    variances: np.ndarray
+
+
+class _EitherFactor(StagedHessian):
+    """The staged back end, able to use a sequential factor too."""
+
+    most_latents_in_pairs: ClassVar[int] = 10_000
+
+    def variances(self, factor: Factor) -> AnyArray:
+        return super().variances(factor) if factor.extra is None else factor.extra.variances
+
+    def square_root(self, factor: Factor) -> Callable[[AnyArray], AnyArray]:
+        return super().square_root(factor) if factor.extra is None else factor.extra.factor.spread
+
+
+class SequentialCompiled(Compiled):
+    """Where a prior links distant basis functions, it falls back on the whole matrix."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        assert isinstance(problem.hessian, StagedHessian)
+        self.hessian = _EitherFactor(problem.hessian.describe)
+        self._pieces, self._pull_back, self._mixed = (
+            Program(function, self._on_device)
+            for function in (_pieces, _pull_back, Problem.hyper_derivatives)
+        )
+
+    def _compile_factoring(self, threads: Executor, u: AnyArray, theta: AnyArray) -> None:
+        pieces, _, residuals = self._pieces.compile_on(threads, u, theta, np.True_)
+        self._pull_back.compile_on(threads, u, theta, np.True_, residuals, pieces)
+        self._mixed.compile_on(threads, u, theta)
+
+    def expand(self, u: AnyArray, theta: AnyArray, exact: AnyArray, at_mode: AnyArray) -> Expansion:
+        pieces, structure, residuals = self._pieces(u, theta, np.bool_(exact))
+        if not structure.banded:
+            return super().expand(u, theta, exact, at_mode)
+        pullback = np.full(len(u), np.nan), np.full(len(theta), np.nan)
+        variances = pullback[0]
+        with np.errstate(all="ignore"):
+            sweeps = Sweeps(*jax.tree.map(np.asarray, (pieces, structure)))
+            for damping in DAMPINGS:
+                if (factor := sweeps.factor(damping)) is not None:
+                    break
+            else:
+                return Expansion(Factor(np.asarray(np.nan), None), np.asarray(damping), pullback)
+            if at_mode and damping == 0:
+                slopes, variances = sweeps.invert(factor)
+                del sweeps, pieces
+                pulled = self._pull_back(u, theta, np.bool_(exact), residuals, slopes)
+                pullback = np.asarray(pulled[0]) / 2, np.asarray(pulled[1]) / 2
+        found = Factor(np.asarray(factor.log_determinant), None, _Sequential(factor, variances))
+        return Expansion(found, np.asarray(damping), pullback)
+
+    def steps(self, u: AnyArray, theta: AnyArray, exact: bool) -> Steps:
+        return Steps.of(*jax.tree.map(np.asarray, self._pieces(u, theta, np.bool_(exact))[:2]))
+
+    def solve(self, factor: Factor, right: AnyArray) -> np.ndarray:
+        if factor.inverse is not None:
+            return super().solve(factor, right)
+        if factor.extra is None or right.size == 0:
+            return np.full(right.shape, np.nan)
+        with np.errstate(all="ignore"):
+            return factor.extra.factor.solve(np.asarray(right))
+
+    def sensitivity(self, u: AnyArray, theta: AnyArray, factor: Factor) -> Sensitivity:
+        gradient, mixed, curvature = jax.device_get(self._mixed(u, theta))
+        jacobian = -self.solve(factor, mixed)
+        with np.errstate(all="ignore"):
+            return Sensitivity(gradient, jacobian, curvature, -mixed.T @ jacobian)
+
+
+@eqx.filter_jit  # Both programs then share one trace.
+def _differentiate(problem: Problem, u: Array, theta: Array, exact: Array) -> tuple[Any, ...]:
+    def assemble(u: Array, theta: Array) -> tuple[Pieces, Structure]:
+        assert isinstance(problem.hessian, StagedHessian)
+        latent, hyper, data = problem.arguments(u, theta)
+        return in_pieces(problem.hessian.describe(hyper, data), latent, exact)
+
+    return jax.vjp(assemble, u, theta, has_aux=True)
+
+
+def _pieces(problem: Problem, u: Array, theta: Array, exact: Array) -> PyTree:
+    """The pieces, their structure, and what their pullback needs from this program."""
+    pieces, pull_back, structure = _differentiate(problem, u, theta, exact)
+    return pieces, structure, [leaf for leaf in jax.tree.leaves(pull_back) if _is_computed(leaf)]
+
+
+def _pull_back(
+    problem: Problem, u: Array, theta: Array, exact: Array, residuals: list[Array], slopes: Pieces
+) -> tuple[Array, Array]:
+    """A function cannot leave a program, so it is made again and given the other's numbers."""
+    given, (_, pull_back, _) = iter(residuals), _differentiate(problem, u, theta, exact)
+    return jax.tree.map(lambda leaf: next(given) if _is_computed(leaf) else leaf, pull_back)(slopes)
+
+
+def _is_computed(leaf: object) -> bool:
+    return isinstance(leaf, jax.core.Tracer)
