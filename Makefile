@@ -1,7 +1,8 @@
 PYTHON ?= python3
+NEWEST ?= python3
 BIN := .venv/bin
 
-.PHONY: demo docs bench test test-slow test-tmb lint
+.PHONY: demo docs bench test test-newest test-slow test-tmb lint
 
 demo: .venv/installed
 	$(BIN)/jaxdemog fit --example --kind cohort --out results/example
@@ -12,6 +13,13 @@ bench: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The newest JAX needs Python 3.12 or later: make test-newest NEWEST=python3.13
+test-newest:
+	$(NEWEST) -m venv .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --upgrade jax --editable ".[dev]"
+	.venv-newest/bin/pytest --numprocesses 2 --dist loadfile \
+		tests/laplace tests/sparse tests/splines tests/reconstruction tests/test_against_tmb.py
 
 # Real countries at medium and full size, compiled as users compile it. Needs the reference data.
 test-slow: .venv/installed-dev

@@ -11,33 +11,33 @@ from pathlib import Path
 from .against_tmb.cases import write_example
 from .against_tmb.measure import evaluation_seconds, last, measure_ours
 
-SIZES = [(8, 61), (15, 61), (30, 61), (45, 61), (15, 30), (15, 120)]
+SIZES = [(15, 15, 61), (30, 30, 61), (30, 60, 122)]  # age bases, time bases and years
 FIRST_YEAR = 1960
 
 
-def row(bases, years):
+def row(bases, time_bases, years):
     with tempfile.TemporaryDirectory() as folder:
         config = write_example(
             Path(folder, "case"),
             age_bases=bases,
-            time_bases=bases,
+            time_bases=time_bases,
             fertility_bases=round(bases * 14 / 30),
             last_year=FIRST_YEAR + years - 1,
         )
         run = measure_ours(config, "none", Path(folder, "cache"))
     if run["ending"] != "finished":
-        return f"| {bases} | {years} | failed |"
+        return f"| {bases} | {time_bases} | {years} | failed |"
     return (
-        f"| {bases} | {years} | {last(run, 'latents')[0]:,.0f} | {run['seconds']:.0f} "
-        f"| {last(run, 'compiling')[0]:.0f} | {last(run, 'step')[0]:.0f} "
+        f"| {bases} | {time_bases} | {years} | {last(run, 'latents')[0]:,.0f} "
+        f"| {run['seconds']:.0f} | {last(run, 'compiling')[0]:.0f} | {last(run, 'step')[0]:.0f} "
         f"| {evaluation_seconds(run):.2f} | {run['peak_gigabytes']:.1f} |"
     )
 
 
 if __name__ == "__main__":
     print(
-        "| Bases | Years | Latents | Whole process, s | Compilation, s | Evaluations "
-        "| A later evaluation, s | Peak memory, GB |\n" + "|---" * 8 + "|"
+        "| Age bases | Time bases | Years | Latents | Whole process, s | Compilation, s "
+        "| Evaluations | A later evaluation, s | Peak memory, GB |\n" + "|---" * 9 + "|"
     )
     for size in SIZES:
         print(row(*size), flush=True)

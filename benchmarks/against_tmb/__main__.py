@@ -1,16 +1,15 @@
 """Fit one case with TMB and then with jaxdemog, check that they agree, and compare their costs.
 
-Without a configuration it takes Kenya at medium size, or the simulated example where the reference
-data are absent. It writes table.md, times.png and runs.json.
+Without a configuration it takes Kenya at medium size, or a shorter simulated example where the
+reference data are absent. It writes table.md, times.png and runs.json.
 """
 
 import argparse
 import json
-import platform
+import subprocess
 import sys
 import tempfile
 import timeit
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +24,8 @@ from .cases import KENYA, write_example
 from .measure import events, measure, measure_ours, measure_python
 
 GRADIENT_TOLERANCE = 1e-3
+# TMB needs over 15 GB for the whole example.
+_SHORT = {"last_year": 1990, "age_bases": 8, "time_bases": 8, "fertility_bases": 5}
 CORES = core_count()
 
 
@@ -36,6 +37,9 @@ def parse():
     parser.add_argument("--cap", type=float, default=60, help="the most minutes for TMB")
     # Warm runs last seconds, so a moment's disturbance shows in them.
     parser.add_argument("--repeats", type=int, default=3, help="warm runs to take the median of")
+    parser.add_argument(
+        "--also", type=Path, help="the Python of another environment, such as one with a newer JAX"
+    )
     parser.add_argument(
         "--tmb",
         nargs="+",
@@ -54,13 +58,13 @@ def run_tmb(arguments, inputs, scratch):
     return run | {"variant": variant, "compiling": template.compiled()[1]}
 
 
-def run_ours(arguments, config, scratch, tmb):
+def run_ours(arguments, config, scratch, tmb, python=sys.executable):
     data, repeats = arguments.data, max(arguments.repeats, 1)
     command = ["jaxdemog", "fit", config, "--out", scratch / "fit", *["--data", data] * bool(data)]
     tasks = {
-        "optimum": lambda cache: measure_ours(config, "none", cache, data),
-        "std_errors": lambda cache: measure_ours(config, "full", cache, data),
-        "command": lambda cache: measure_python(command, cache),
+        "optimum": lambda cache: measure_ours(config, "none", cache, data, python),
+        "std_errors": lambda cache: measure_ours(config, "full", cache, data, python),
+        "command": lambda cache: measure_python(command, cache, python),
     }
     if not events(tmb, "optimum"):
         del tasks["std_errors"]  # There is nothing to compare them with.
@@ -96,6 +100,15 @@ def lapack_seconds(size):
     )
 
 
+def describe(tmb_versions, python):
+    program = (
+        "import platform; from importlib.metadata import version as v; "
+        "print(f'Python {platform.python_version()}, JAX', v('jax') + ', jaxdemog', v('jaxdemog'))"
+    )
+    ours = subprocess.check_output([python, "-c", program], text=True).strip()
+    return f"{CORES} cores; {tmb_versions}; {ours}"
+
+
 def main():
     arguments = parse()
     if (tmb_versions := template.versions()) is None:
@@ -103,16 +116,15 @@ def main():
     arguments.out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        config = arguments.config or (KENYA if KENYA.exists() else write_example(scratch / "in"))
+        config = arguments.config or (
+            KENYA if KENYA.exists() else write_example(scratch / "in", **_SHORT)
+        )
         inputs = load_inputs(config, data_folder=arguments.data)
         print(f"Fitting {inputs.settings.name} with TMB, for up to {arguments.cap:g} minutes.")
         runs = {
             "name": inputs.settings.name,
             "tolerance": GRADIENT_TOLERANCE,
-            "versions": (
-                f"{CORES} cores; {tmb_versions}; Python {platform.python_version()}, "
-                f"JAX {version('jax')}, jaxdemog {version('jaxdemog')}"
-            ),
+            "versions": describe(tmb_versions, sys.executable),
             "tmb": run_tmb(arguments, inputs, scratch),
         }
         (arguments.out / "runs.json").write_text(json.dumps(runs))
@@ -120,9 +132,15 @@ def main():
         runs["ours"] = run_ours(arguments, config, scratch, runs["tmb"])
         if not config.is_relative_to(scratch):
             runs["another_country"] = run_another_country(inputs, scratch)
-    runs["lapack"] = lapack_seconds(report.latents(runs))
-    (arguments.out / "runs.json").write_text(json.dumps(runs))
-    report.write(runs, arguments.out)
+        runs["lapack"] = lapack_seconds(report.latents(runs))
+        (arguments.out / "runs.json").write_text(json.dumps(runs))
+        report.write(runs, arguments.out)
+        if python := arguments.also:
+            runs.pop("another_country", None)
+            runs["versions"] = describe(tmb_versions, python)
+            runs["ours"] = run_ours(arguments, config, scratch / "also", runs["tmb"], python)
+            (arguments.out / "also").mkdir(exist_ok=True)
+            report.write(runs, arguments.out / "also")
 
 
 if __name__ == "__main__":

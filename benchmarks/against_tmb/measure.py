@@ -62,16 +62,24 @@ def measure(
     }
 
 
-def measure_python(arguments: Sequence[Any], cache: Path) -> dict[str, Any]:
+def measure_python(
+    arguments: Sequence[Any], cache: Path, python: Any = sys.executable
+) -> dict[str, Any]:
     """Run a module, with compiled programs kept in a folder of its own."""
     environment = {"JAX_COMPILATION_CACHE_DIR": str(cache)}
-    return measure([sys.executable, "-m", *arguments], environment=environment)
+    return measure([python, "-m", *arguments], environment=environment)
 
 
 def measure_ours(
-    config: Path, uncertainty: str, cache: Path, data: Path | None = None
+    config: Path,
+    uncertainty: str,
+    cache: Path,
+    data: Path | None = None,
+    python: Any = sys.executable,
 ) -> dict[str, Any]:
-    return measure_python([f"{__package__}.ours", config, uncertainty, *[data] * bool(data)], cache)
+    return measure_python(
+        [f"{__package__}.ours", config, uncertainty, *[data] * bool(data)], cache, python
+    )
 
 
 def events(run: dict, name: str) -> list[tuple[float, list[float]]]:

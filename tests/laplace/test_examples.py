@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.laplace.tmb import run
+
 EXAMPLES = Path(__file__).parents[2] / "examples" / "engine"
 
 
@@ -38,13 +40,30 @@ def test_integration_agrees_with_nuts_on_six_hyperparameters():
     np.testing.assert_allclose(missed / sd, 0, atol=0.2)
 
 
+def blocks(page, language):
+    manual = (EXAMPLES.parents[1] / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", manual, flags=re.DOTALL)
+
+
 def test_the_code_in_the_manual_runs():
-    manual, names = (
-        (EXAMPLES.parents[1] / "docs" / "engine.md").read_text(encoding="utf-8"),
-        {"__name__": __name__},
-    )
-    ways = []
-    for code in re.findall(r"```python\n(.*?)```", manual, flags=re.DOTALL):
+    names, fits = {"__name__": __name__}, []
+    for code in blocks("engine.md", "python"):
         exec(code, names)
-        ways.append((names["fit"].hessian, names["fit"].converged))
-    assert ways == [("dense", True), ("staged", True)]
+        fits.append((names["fit"].hessian, names["fit"].converged))
+    assert fits == [("dense", True), ("staged", True), ("dense", True)]
+    exec("\n".join(blocks("splines.md", "python")), names)
+    assert names["weights"].shape == (2, 3)
+
+
+def test_the_model_beside_its_template_prints_what_the_manual_says(capsys):
+    exec(*blocks("from-tmb.md", "python"), {})
+    assert [capsys.readouterr().out] == blocks("from-tmb.md", "text")
+
+
+@pytest.mark.live_tmb
+def test_the_template_beside_its_model_prints_the_same(tmp_path):
+    if run.version() is None:
+        pytest.skip(run.MISSING)
+    (tmp_path / "sites.cpp").write_text(*blocks("from-tmb.md", "cpp"))
+    printed = run.run_r(*blocks("from-tmb.md", "r"), tmp_path)
+    assert [printed.splitlines()[-1] + "\n"] == blocks("from-tmb.md", "text")

@@ -41,7 +41,7 @@ def library():
     if not (folder / "models.so").exists():
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "models.cpp").write_text(source)
-        _r(f'stopifnot(TMB::compile("models.cpp", {_COMPILE}) == 0)', folder)
+        run_r(f'stopifnot(TMB::compile("models.cpp", {_COMPILE}) == 0)', folder)
     return folder / "models.so"
 
 
@@ -53,7 +53,7 @@ def call(function, case, *arguments):
         f"{function}({', '.join(map(_literal, [_describe(case), *arguments]))})",
     ]
     with tempfile.TemporaryDirectory() as folder:
-        lines = [line.split() for line in _r("\n".join(script), Path(folder)).splitlines()]
+        lines = [line.split() for line in run_r("\n".join(script), Path(folder)).splitlines()]
     return {
         words[1]: [None if word == "NA" else float(word) for word in words[2:]]
         for words in lines
@@ -110,7 +110,7 @@ def _literal(value):
     return f"matrix({vector}, {len(value)})" if np.ndim(value) == 2 else vector
 
 
-def _r(script, folder):
+def run_r(script, folder):
     (folder / "script.R").write_text(script)
     # Given the file itself, R would parse a long vector again after each of its lines.
     command = ["Rscript", "-e", 'source("script.R")']
