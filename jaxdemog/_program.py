@@ -132,8 +132,10 @@ def _is_ours(code: _Code) -> bool:
 
     def plain(thing: Any) -> bool:
         if isinstance(thing, types.FunctionType | type):
-            home = thing.__module__.partition(".")[0]
-            return home in ("jaxdemog", "builtins", "equinox") and "<" not in thing.__qualname__
+            home = (thing.__module__ or "").partition(".")[0]
+            if home == "builtins":  # So is the home of whatever `exec` defines.
+                return thing in (tuple, list, dict, types.NoneType)
+            return home in ("jaxdemog", "equinox") and "<" not in thing.__qualname__
         return isinstance(thing, str | int | None)
 
     def nodes_plain(structure: Any) -> bool:
