@@ -10,6 +10,7 @@ nav:
       - Data: data.md
       - Configuration: configuration.md
       - Tables: tables.md
+      - Cohort model: cohort.md
       - Spline and Wheldon models: model.md
       - Results: results.md
       - Report: report.md
@@ -17,6 +18,7 @@ nav:
   - Smoothing: smoothing.md
   - Your own models:
       - Engine: engine.md
+      - Correlated errors: linearised.md
       - From TMB: from-tmb.md
       - Splines: splines.md
       - Demography: demography.md
@@ -25,6 +27,7 @@ nav:
       - Performance: performance.md
   - About:
       - Architecture: architecture.md
+      - Contributing: contributing.md
       - Credit: credit.md
   # docs/hooks.py adds the reference.
 

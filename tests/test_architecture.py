@@ -54,6 +54,11 @@ def test_imports_run_one_way_among_the_modules_and_folders_of(folder):
     graphlib.TopologicalSorter(graph).prepare()  # Raises on a cycle, and names it.
 
 
+def test_no_folder_has_more_than_fifteen_modules():
+    modules = {folder: len(list(folder.glob("*.py"))) - 1 for folder in FOLDERS}
+    assert not {folder: count for folder, count in modules.items() if count > 15}
+
+
 def test_importing_every_public_name_leaves_the_settings_of_jax_alone():
     program = (
         "import jax; before = dict(jax.config.values); from jaxdemog import *; "

@@ -4,6 +4,7 @@ from ..._numerics import select, while_loop
 from ._compiled import Compiled
 from ._lockstep import in_lockstep, is_in_lockstep, run_in_lockstep
 from ._sequential import SequentialCompiled, compile_problem
+from ._threads import map_on_spare_core
 
 __all__ = [
     "Compiled",
@@ -11,6 +12,7 @@ __all__ = [
     "compile_problem",
     "in_lockstep",
     "is_in_lockstep",
+    "map_on_spare_core",
     "run_in_lockstep",
     "select",
     "while_loop",

@@ -20,6 +20,14 @@ def has_spare_core() -> bool:
     return jax.default_backend() == "cpu" and not single
 
 
+def map_on_spare_core(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """The results in order. The first is found alone, since it may have a program to compile."""
+    first = list(map(function, items[:1]))
+    if has_spare_core() and len(items) > 2:
+        return first + map_on_two_threads(function, items[1:])
+    return first + list(map(function, items[1:]))
+
+
 def map_on_two_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The results in order. The caller is one of the threads, because its heap is the quicker."""
     results, waiting = {}, iter(range(len(items)))

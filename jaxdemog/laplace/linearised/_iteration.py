@@ -25,6 +25,7 @@ _NEAR = 1.0
 _LONGEST_STEP = 1.5  # In a log standard deviation.
 _STEPS_IN_A_ROUND = 30
 _HALVINGS = 12
+_LEAST_SHARE = 0.05
 _SUFFICIENT_FALL = 0.1
 _ROUNDING = 1e-9  # Of an objective, relative to the number of rows.
 
@@ -52,7 +53,7 @@ class Iteration:
         self._rounding = _ROUNDING * structure.seen.sum()
 
     def run(self, u: np.ndarray, theta: np.ndarray, *, optimise: bool, max_steps: int) -> Outcome:
-        at, distance = self.linearise(u), np.inf
+        at, distance, relaxation = self.linearise(u), np.inf, _Relaxation()
         while True:
             marginal = Marginal(self.structure, at) if at.is_finite else None
             point = self._evaluate(marginal, theta) if marginal else None
@@ -80,7 +81,8 @@ class Iteration:
                 status = Status.STALLED
             if status is not None:
                 return Outcome(status, marginal, point, tuple(self.history))
-            theta, moved = point.theta, self._move(joint, at, step, distance)
+            share = relaxation.share(step, joint.sds)
+            theta, moved = point.theta, self._move(joint, at, share * step, share * distance)
             if moved is None:
                 return self._fail(Status.INNER_NOT_CONVERGED)
             at = moved
@@ -156,6 +158,24 @@ class Iteration:
     def _fail(self, status: Status) -> Outcome:
         self.history.append(Step(len(self.history), self.evaluations, np.nan, np.nan))
         return Outcome(status, None, None, tuple(self.history))
+
+
+class _Relaxation:
+    """Aitken's rule for the share of each step to take.
+
+    A step of u changes the Jacobian and so theta, which can pull u back further than it came.
+    """
+
+    def __init__(self) -> None:
+        self._share, self._last = 1.0, np.empty(0)
+
+    def share(self, step: np.ndarray, sds: np.ndarray) -> float:
+        if len(self._last):
+            before, change = self._last / sds, (step - self._last) / sds
+            ideal = -self._share * (before @ change) / max(change @ change, np.finfo(float).tiny)
+            self._share = float(np.clip(ideal, _LEAST_SHARE, 1)) if ideal > 0 else 1.0
+        self._last = step
+        return self._share
 
 
 class _Joint(NamedTuple):

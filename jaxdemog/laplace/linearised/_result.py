@@ -14,6 +14,7 @@ from ..._arrays import PyTree
 from ..._errors import InputError, did_you_mean
 from ..._program import Program
 from .._fit import Derived, Fit, Function, Uncertainty
+from ..execution import map_on_spare_core
 from ..problem import Layout
 from ._iteration import Outcome
 from ._posterior import RowPosterior
@@ -125,10 +126,10 @@ class LinearisedFit(Fit):
         if bias_correct:
             self._require_laplace("Bias correction")
         program = Program(_squared_slopes, function)
-        chunks = (jax.device_get(program(self._estimates, each)) for each in self._directions())
-        value, variance = next(chunks)
-        for _, more in chunks:
-            variance = jax.tree.map(np.add, variance, more)
+        chunks = map_on_spare_core(
+            lambda each: jax.device_get(program(self._estimates, each)), list(self._directions())
+        )
+        value, variance = chunks[0][0], jax.tree.map(lambda *all: sum(all), *(c[1] for c in chunks))
         errors = jax.tree.map(
             lambda value, variance: np.where(np.isfinite(value), np.sqrt(variance), np.nan),
             value,

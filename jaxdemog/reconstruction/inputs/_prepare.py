@@ -102,8 +102,11 @@ def prepare(settings: Settings, tables: Mapping[str, Table]) -> Inputs:
     if model.kind == "cohort":
         priors = cohort_priors(rows, grid, settings, notes)
         incomplete = "deaths" in observations.rows and not model.deaths_complete
+        has_migration = settings.residual_migration or "migration" in rows
         # A stored fit keeps the whole table, so that it outlives a change to the defaults.
-        parts = all_parts(model.parts, estimates_completeness=incomplete)
+        parts = all_parts(
+            model.parts, estimates_completeness=incomplete, has_migration=has_migration
+        )
         model = model.model_copy(update={"parts": parts})
     else:
         make_priors = spline_priors if model.kind == "spline" else wheldon_priors

@@ -48,28 +48,30 @@ def tabulate(inputs: Inputs, model: Model, fit: Fit) -> dict[str, pd.DataFrame]:
         pieces["residuals"].append(
             cohort.residuals(model, fit, model.true_values(priors), quantile)
         )
-        for each in cohort.comparisons(inputs, model):
+        compared = list(cohort.comparisons(inputs, model))
+        for each, error in zip(compared, _errors(compared, true, fit), strict=True):
             estimate = each.formula(true[each.rows])
-            lower, upper = limits(estimate, quantile * _error(each, true, model, fit), each.scale)
+            lower, upper = limits(estimate, quantile * error, each.scale)
             pieces[each.table].append(
                 each.labels.assign(estimate=estimate, lower=lower, upper=upper)
             )
     return {name: pd.concat(frames, ignore_index=True) for name, frames in pieces.items()}
 
 
-def _error(
-    comparison: cohort.Comparison, true: np.ndarray, model: CohortModel, fit: LinearisedFit
-) -> np.ndarray:
+def _errors(
+    compared: list[cohort.Comparison], true: np.ndarray, fit: LinearisedFit
+) -> list[np.ndarray]:
     """The delta method, through the logs of the rows' true values."""
-    rows, formula = comparison.rows, comparison.formula
+    ends = np.cumsum([len(each.labels) for each in compared])
     if fit.uncertainty == "none":
-        return np.full(len(comparison.labels), np.nan)
-    moves = np.exp(_LOG_STEP * np.eye(len(rows)))
-    slopes = np.zeros((len(comparison.labels), len(true)))
-    slopes[:, rows] = (formula(true[rows] * moves) - formula(true[rows] / moves)).T / (
-        2 * _LOG_STEP
-    )
-    return np.asarray(fit.predict(weights=slopes).std_error)
+        return np.split(np.full(ends[-1], np.nan), ends[:-1])
+    slopes = np.zeros((ends[-1], len(true)))
+    for (_, _, rows, formula, _), own in zip(compared, np.split(slopes, ends[:-1]), strict=True):
+        moves = np.exp(_LOG_STEP * np.eye(len(rows)))
+        own[:, rows] = (formula(true[rows] * moves) - formula(true[rows] / moves)).T / (
+            2 * _LOG_STEP
+        )
+    return np.split(np.asarray(fit.predict(weights=slopes).std_error), ends[:-1])
 
 
 def tabulate_draws(

@@ -16,6 +16,7 @@ _SAME_CENSUS_YEARS = 0.25
 _ONE_CENSUS_YEARS = 0.9
 # The cohort model sums the oldest ages, whose counts are mostly error.
 _SUMMED_FROM = 85
+_EARLIEST_OPEN_AGE = 50
 _NOBODY_OLDER = 100
 
 
@@ -43,7 +44,7 @@ class Census(Source):
         if len(grid.sexes) == 1:
             rows = drop(rows, rows["sex"] != grid.sexes[0], "the model is of females alone")
         if len(rows):
-            rows = _summed(rows, grid, _SUMMED_FROM if is_cohort else grid.open_age)
+            rows = _summed(rows, grid, _summed_from(rows) if is_cohort else grid.open_age)
             if is_cohort:
                 reaches_all = rows["age_end"] >= max(_NOBODY_OLDER, grid.open_age + 1)
                 rows = rows.assign(age_end=rows["age_end"].mask(reaches_all))
@@ -106,9 +107,25 @@ def _with_dates(rows: pd.DataFrame, dates: dict[int, float]) -> pd.DataFrame:
     return rows.assign(year=given.fillna(rows["year"]), dated=rows["dated"] | given.notna())
 
 
-def _summed(rows: pd.DataFrame, grid: Grid, oldest: int) -> pd.DataFrame:
+def _summed_from(rows: pd.DataFrame) -> pd.Series:
+    """For each row, the age from which its census is summed in the cohort model.
+
+    Publishers pad a table with zeros past its true open group, so those join the last count.
+    """
+    schedule = [rows["year"], rows["dated"], rows["sex"]]
+    last_count = rows["age_start"].where(rows["count"] > 0).groupby(schedule).transform("max")
+    return (
+        last_count.where(last_count >= _EARLIEST_OPEN_AGE)
+        .fillna(_SUMMED_FROM)
+        .clip(upper=_SUMMED_FROM)
+    )
+
+
+def _summed(rows: pd.DataFrame, grid: Grid, oldest: pd.Series | int) -> pd.DataFrame:
     """Sum adjacent rows within one age group, and those that reach `oldest` or the open group."""
-    schedules = rows.groupby(["year", "dated", "sex"])
+    schedules = rows.assign(oldest=np.minimum(oldest, grid.open_age)).groupby(
+        ["year", "dated", "sex"]
+    )
     rows = pd.concat(
         [
             in_age_order(part, f"the census of {part['what'].iloc[0]}", gaps=True)
@@ -116,7 +133,7 @@ def _summed(rows: pd.DataFrame, grid: Grid, oldest: int) -> pd.DataFrame:
         ]
     )
     starts, ends = rows["age_start"].to_numpy(), age_ends(rows)
-    in_open_group = ends > min(oldest, grid.open_age)
+    in_open_group = ends > rows["oldest"].to_numpy()
     group = np.where(in_open_group, grid.groups - 1, starts // grid.step)
     inside = in_open_group | (ends <= (group + 1) * grid.step)
     keys = rows[["year", "dated", "sex"]].to_numpy()

@@ -36,7 +36,7 @@ def test_the_mode_is_that_of_the_dense_laplace_fit(model, small_cohort_fit):
     covariance = np.diag(np.concatenate([terms.variance for terms in model.terms.values()]))
     for source, terms in model.terms.items():
         own = np.arange(len(covariance))[model.places[source]]
-        for name, (_, matrix, rows) in terms.errors.items():
+        for name, (_, matrix, rows, _) in terms.errors.items():
             rows = own if rows is None else own[rows]
             matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
             covariance[np.ix_(rows, rows)] += sds[name] ** 2 * matrix

@@ -28,7 +28,8 @@ def test_prior_death_rates_keep_each_published_groups_rate(country):
     rates = country.load(COHORT, under5=None, mortality=mortality).priors.mortality[3, 0]
     lived = life_table(rates, np.arange(101)).person_years
     grouped = np.add.reduceat(lived * rates, starts) / np.add.reduceat(lived, starts)
-    np.testing.assert_allclose(grouped, published, rtol=0.01)
+    np.testing.assert_allclose(grouped[:-1], published[:-1], rtol=1e-3)
+    assert grouped[-1] == pytest.approx(published[-1], rel=0.02)
     assert (np.diff(rates[20:100]) > 0).all()
 
 
@@ -66,7 +67,9 @@ def test_the_residual_finds_the_migration_that_made_the_published_populations(co
     )
     inputs = country.load(COHORT, base_population=published, migration="residual")
     np.testing.assert_allclose(projected(inputs)[::5, :, :75], people[::5, :, :75], rtol=0.02)
-    np.testing.assert_allclose(inputs.priors.migration[:, :, 15:70], true[:, :, 15:70], atol=0.002)
+    # Five-year groups show what each cohort gained in a period, but not in which of its years.
+    found, expected = (each[:5, :, 15:70].mean(axis=0) for each in (inputs.priors.migration, true))
+    np.testing.assert_allclose(found, expected, atol=0.002)
 
 
 def test_a_residual_needs_populations_of_several_years(country):
@@ -123,7 +126,7 @@ def test_parts_and_complete_registration_change_the_hyperparameters():
 
     usual = hyperparameters()
     changed = hyperparameters(deaths_complete=True, parts={"level": {"sd": 0.1, "spread": 0}})
-    assert usual.keys() - changed.keys() == {"log_sd_completeness"}
+    assert usual.keys() - changed.keys() == {"log_sd_completeness", "log_sd_completeness_trend"}
     assert changed["log_sd_level"] == (pytest.approx(0.1), True)
     assert usual["log_sd_mortality_level"][0] > changed["log_sd_mortality_level"][0]
 

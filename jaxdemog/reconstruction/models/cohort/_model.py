@@ -54,9 +54,10 @@ class CohortModel:
             lambda *parts: np.concatenate(parts), *(terms.readings for terms in self.terms.values())
         )
         self._errors = self._merged_errors()
-        parts = {name: settings.parts[name] for name in self.population.shapes}
-        parts |= {name: errors.part for name, errors in self._errors.items()}
-        defaults = itertools.starmap(_hyperparameter, parts.items())
+        defaults = [_hyperparameter(name, settings.parts[name]) for name in self.population.shapes]
+        defaults += [
+            _hyperparameter(name, each.part, each.start) for name, each in self._errors.items()
+        ]
         self.hyperparameters = as_configured(defaults, inputs.settings.hyperparameters)
         for each in self.hyperparameters:
             if each.prior.mean is not None:
@@ -124,16 +125,19 @@ class CohortModel:
                 )
         merged = {name: first for name, (first, *_) in pieces.items()}
         for name in (name for name in pieces if len(pieces[name]) > 1):
-            parts, covariances, rows = zip(*pieces[name], strict=True)
+            _, covariances, rows, _ = zip(*pieces[name], strict=True)
             matrices = (np.diag(each) if each.ndim == 1 else each for each in covariances)
-            merged[name] = Errors(parts[0], block_diag(*matrices), np.concatenate(rows))
+            merged[name] = merged[name]._replace(
+                covariance=block_diag(*matrices), rows=np.concatenate(rows)
+            )
         return merged
 
 
-def _hyperparameter(name: str, part: Part) -> Hyperparameter:
+def _hyperparameter(name: str, part: Part, start: float | None = None) -> Hyperparameter:
     assert part.sd is not None
     prior = HyperPrior(centre=math.log(part.sd), sd=part.spread or 1.0)
-    return Hyperparameter(f"log_sd_{name}", prior, math.log(part.sd), fixed=not part.spread)
+    start = start if start and part.spread else part.sd
+    return Hyperparameter(f"log_sd_{name}", prior, math.log(start), fixed=not part.spread)
 
 
 def _engine_prior(hyperparameter: Hyperparameter) -> tuple[float, float]:

@@ -15,7 +15,14 @@ from ...priors import CohortPriors, cohort_hazards, cohort_migration, cohort_sur
 from ...sources import CENSUS
 from ...sources.cohort import FIELDS, Readings
 from .._estimates import Estimates, with_both
-from ._bases import Surface, base_roots, birth_roots, migration_surfaces, mortality_surfaces
+from ._bases import (
+    Surface,
+    base_roots,
+    birth_roots,
+    migration_scale_root,
+    migration_surfaces,
+    mortality_surfaces,
+)
 
 Latent = Mapping[str, Array]
 
@@ -40,6 +47,7 @@ class Population(eqx.Module):
     birth_roots: dict[str, np.ndarray]
     mortality_surfaces: dict[str, Surface]
     migration_surfaces: dict[str, Surface]
+    migration_scale_root: dict[str, np.ndarray]
     fertile: tuple[int, int] = eqx.field(static=True)
 
     def __init__(self, inputs: Inputs) -> None:
@@ -48,16 +56,18 @@ class Population(eqx.Module):
         self.base, self.srb = priors.base_population, priors.srb
         self.fertility = grid.at_all_ages(priors.fertility)
         self.mortality, self.migration = priors.mortality, priors.migration
-        self.base_roots, self.birth_roots = base_roots(parts, grid), birth_roots(parts, grid)
-        self.mortality_surfaces = mortality_surfaces(parts, grid)
         last_census = CENSUS.times(inputs.observations.census).max()
+        self.base_roots = base_roots(parts, grid)
+        self.birth_roots = birth_roots(parts, grid, last_census)
+        self.mortality_surfaces = mortality_surfaces(parts, grid)
+        self.migration_scale_root = {"migration_scale": migration_scale_root(parts, grid)}
         self.migration_surfaces = migration_surfaces(parts, grid, priors.migration, last_census)
         self.fertile = grid.fertile.start, grid.fertile.stop
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """Of each part's latents."""
-        roots = self.base_roots | self.birth_roots
+        roots = self.base_roots | self.birth_roots | self.migration_scale_root
         surfaces = self.mortality_surfaces | self.migration_surfaces
         return (
             {name: root.shape[:1] for name, root in roots.items()}
@@ -78,7 +88,8 @@ class Population(eqx.Module):
         base = jnp.exp(departure(self.base_roots)) * self.base
         fertility = jnp.exp(departure(self.birth_roots))[:, None] * self.fertility
         mortality = jnp.exp(surface(self.mortality_surfaces)) * self.mortality
-        migration = surface(self.migration_surfaces) + self.migration
+        scale = 1 + departure(self.migration_scale_root)[:, None, None]
+        migration = surface(self.migration_surfaces) + scale * self.migration
         survival = cohort_survival(mortality, migration)
         projection = project(base, survival, fertility, jnp.zeros(migration.shape), self.srb)
         return _Course(projection.population, projection.births, fertility, mortality, migration)

@@ -8,12 +8,12 @@ import pandas as pd
 from ....laplace import LinearisedFit
 from ...inputs import Inputs
 from ...models import CohortModel
-from ...sources import CENSUS, census_label
-from ...sources.cohort import misfit_names
+from ...sources import CENSUS
+from ...sources.cohort import census_names
 from .._labels import observation_labels
 
 # A census is named when so much of its departure from the truth is like no other census's.
-_UNRECONCILED = 0.05
+_OF_ITS_TOTAL, _AT_A_TYPICAL_AGE = 0.08, 0.25
 
 
 def _forecasts(
@@ -45,16 +45,22 @@ def unreconciled(inputs: Inputs, model: CohortModel, fit: LinearisedFit) -> Iter
     """A warning for each census that the fit has had to set aside."""
     rows = model.labels[model.labels["source"] == CENSUS.name]
     numbers = CENSUS.numbers(rows, inputs.grid)
-    for number, name in misfit_names(rows, numbers).items():
-        if f"log_sd_{name}" not in fit.hyper:
+    true = np.exp(np.asarray(fit.predict().value))
+    for number, name in census_names(rows, numbers).items():
+        if f"log_sd_misfit_{name}" not in fit.hyper:  # It is held out.
             continue
         own = rows[numbers == number]
-        shares = (own["observed"] / own["observed"].sum()).reindex(model.labels.index, fill_value=0)
-        if abs(fit.part(name, [shares]).value[0]) > _UNRECONCILED:
-            true = np.asarray(fit.predict().value)[own.index]
+        shares = np.zeros(len(true))
+        shares[own.index] = true[own.index] / true[own.index].sum()
+        census = f"The census of {int(own['year'].min())} cannot be reconciled with the other data"
+        if abs(fit.part(f"misfit_{name}", [shares]).value[0]) > _OF_ITS_TOTAL:
             yield (
-                f"The census of {census_label(own['year'].min())} cannot be reconciled with the "
-                f"other data: it counts {own['observed'].sum() / np.exp(true).sum():.0%} of the "
-                "estimated population. It may cover another territory or population, or have "
-                "failed, and the fit has given its total little weight."
+                f"{census}: it counts {own['observed'].sum() / true[own.index].sum():.0%} of the "
+                "estimated population, and the fit has given its total little weight. It may "
+                "cover another territory or population, or the prior may lack a large migration."
+            )
+        elif np.exp(fit.hyper[f"log_sd_disorder_{name}"]) > _AT_A_TYPICAL_AGE:
+            yield (
+                f"{census}: its shape by age and sex is unlike theirs, and the fit has given it "
+                "little weight. Check its table."
             )

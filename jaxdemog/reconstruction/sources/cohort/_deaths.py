@@ -78,11 +78,14 @@ def registration_terms(rows: pd.DataFrame, context: CohortContext) -> Terms:
 
     parts = context.parts
     errors = {"death_noise": Errors(parts["death_noise"], np.ones(len(pooled)))}
-    for name in ("death_pattern", *["completeness"] * (not context.deaths_complete)):
+    incomplete = () if context.deaths_complete else ("completeness", "completeness_trend")
+    for name in ("death_pattern", *incomplete):
         part = parts[name]
-        covariance = sexes @ between_sexes(part.sexes) @ sexes.T * autoregressive(years, part.years)
+        over_years = 1 if part.years is None else autoregressive(years, part.years)
         over_ages = 1 if part.ages is None else autoregressive(ages, part.ages)
-        errors[name] = Errors(part, covariance * over_ages)
+        errors[name] = Errors(
+            part, sexes @ between_sexes(part.sexes) @ sexes.T * over_years * over_ages
+        )
     deaths = pooled["deaths"].to_numpy() + HALF
     return Terms(
         labels=pooled.rename(columns={"deaths": "observed"}),

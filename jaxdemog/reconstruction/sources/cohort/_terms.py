@@ -51,11 +51,13 @@ class Errors(NamedTuple):
         part: Gives the prior of that standard deviation.
         covariance: For a standard deviation of 1; a vector stands for a diagonal.
         rows: Which of the source's rows have it, if not all.
+        start: Where the search for it starts, if not at the middle of its prior.
     """
 
     part: Part
     covariance: np.ndarray
     rows: np.ndarray | None = None
+    start: float | None = None
 
 
 class Terms(NamedTuple):
