@@ -8,12 +8,14 @@ on every other country in the order of their names, so the rest are scored apart
 
 import argparse
 import multiprocessing
+import os
 import tomllib
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import NormalDist
 
+import jax
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -23,6 +25,8 @@ from jaxdemog.batch._configuration import read_batch_configuration
 from jaxdemog.batch._job import Job
 from jaxdemog.batch._plan import plan
 from jaxdemog.reconstruction.inputs import prepare
+from jaxdemog.reconstruction.models import build_model, fit_model
+from jaxdemog.reconstruction.results import cohort, predictions, with_held_out
 from jaxdemog.reconstruction.sources import CENSUS
 
 CONFIGURATION = Path(__file__).parents[1] / "configs" / "cohort.toml"
@@ -65,9 +69,15 @@ def score(rows: pd.DataFrame) -> dict[str, float]:
 
 
 def hold_out(job: Job, which: str) -> dict[str, float]:
-    return score(
-        jd.reconstruct(prepare(job.settings, job.tables), hold_out=which).tables["holdout"]
-    )
+    """As `reconstruct` does it, without the other tables, whose limits take most of the time."""
+    inputs = with_held_out(prepare(job.settings, job.tables), which)
+    model = build_model(inputs)
+    options = {"method": "auto", "optimise": True, "uncertainty": "full"}
+    fit = fit_model(inputs, model, latent_start={}, hyper_start={}, **options)
+    if not fit.converged:
+        raise SystemExit(f"{job.country}, without its {which} census: {fit.message}")
+    no_prior = np.ones(len(model.labels))
+    return score(predictions(inputs, cohort.residuals(model, fit, no_prior, Z95), {}))
 
 
 def summary(scores: pd.DataFrame) -> pd.DataFrame:
@@ -83,6 +93,7 @@ def summary(scores: pd.DataFrame) -> pd.DataFrame:
 def start_worker() -> None:
     jd.tune_process()
     jd.enable_cache()
+    jax.config.update("jax_enable_x64", True)
 
 
 def main() -> None:
@@ -95,6 +106,7 @@ def main() -> None:
     jobs = {table: list(countries(options.folder, table)) for table in TABLES}
     deciding = sorted(job.country for job in jobs[TABLES[1]])[::2]
     cases = [(t, job, which) for t in TABLES for job in jobs[t] for which in ("last", "middle")]
+    os.environ["PJRT_NPROC"] = "1"  # Each worker keeps to one thread.
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(options.workers, context, start_worker) as pool:
         found = pool.map(hold_out, *list(zip(*cases, strict=True))[1:])

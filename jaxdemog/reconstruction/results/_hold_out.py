@@ -1,4 +1,4 @@
-"""Predicting a census that the fit has not seen. docs/batch.md gives the method."""
+"""Predicting a census that the fit has not seen. docs/results.md gives the method."""
 
 import dataclasses
 import re

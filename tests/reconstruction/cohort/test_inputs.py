@@ -1,5 +1,7 @@
 """The cohort model's priors and settings, without any fit."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from jaxdemog.reconstruction.example import Faults, miscount
 from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import build_model
 from jaxdemog.reconstruction.priors import cohort_survival, migration_schedule
+from jaxdemog.reconstruction.specification._parts import PARTS
 from tests.countries import small_cohort_country, small_country
 
 COHORT = {"kind": "cohort"}
@@ -144,3 +147,18 @@ def test_a_simulated_census_loses_only_those_that_it_misses(missed, rounded, exa
     faults = Faults(missed, rounded=rounded, exaggerated=exaggerated)
     counts = miscount(people, faults, np.random.default_rng(0))
     assert counts.sum() / people.sum() == pytest.approx(1 - missed, abs=1e-4)
+
+
+def test_the_manual_gives_the_table_of_parts_as_it_is():
+    lines = (Path(__file__).parents[3] / "docs" / "cohort.md").read_text("utf-8").splitlines()
+    rows = {
+        cells[1].strip(" `"): cells[3:-1]
+        for cells in (line.split("|") for line in lines if "| `" in line)
+    }
+    for name, part in PARTS.items():
+        stated = {
+            key: float(cell)
+            for key, cell in zip(type(part).model_fields, rows[name], strict=False)
+            if cell.strip()
+        }
+        assert stated == part.model_dump(exclude_none=True), name
