@@ -3,7 +3,6 @@
 import contextlib
 import json
 import random
-import subprocess
 import sys
 import time
 
@@ -12,8 +11,9 @@ import psutil
 import pytest
 
 from jaxdemog import Reconstruction
-from tests.batch.processes import PATIENCE_SECONDS, fitters, has_ended, until
+from tests.batch.processes import fitters, has_ended, until
 from tests.batch.world import COUNTRIES, write_world
+from tests.commands import run
 
 
 def statuses(out):
@@ -42,8 +42,7 @@ def command(tmp_path):
 
 
 def check_the_rerun(command, out, undisturbed):
-    done = subprocess.run([sys.executable, "-m", *command], timeout=PATIENCE_SECONDS)
-    assert done.returncode == 0
+    assert run(*command[1:]).returncode == 0
     assert set(pd.read_csv(out / "summary.csv")["run"]) == {"skipped", "this"}
     for country in COUNTRIES:
         fit, expected = (Reconstruction.load(each / country) for each in (out, undisturbed[0]))

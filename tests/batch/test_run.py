@@ -12,6 +12,7 @@ from jaxdemog.batch import reconstruct_many
 from jaxdemog.batch._folder import finished, store
 from jaxdemog.batch._job import Outcome
 from tests.batch.world import COUNTRIES, world, write_world
+from tests.commands import run
 
 QUICK = {"uncertainty": "none", "report": False, "workers": 1}
 
@@ -153,9 +154,7 @@ reconstruct_many(configuration, out, hold_out="last", uncertainty="none", worker
 
 
 def test_the_command_exits_with_2_when_no_country_can_be_read(tmp_path):
-    command = [sys.executable, "-m", "jaxdemog", "batch", write_world(tmp_path)]
-    command += ["--out", tmp_path / "out", "--countries", "Albo", "--no-report"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    done = run("batch", write_world(tmp_path), "--out", tmp_path / "out", "--countries", "Albo")
     assert done.returncode == 2
     assert "Did you mean 'Alba'" in done.stderr
     assert "0 done, 1 failed" in done.stderr

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import jaxdemog as jd
+from tests.commands import run
 from tests.countries import small_country
 
 PROMISED = [
@@ -19,7 +20,7 @@ PROMISED = [
 ]
 
 
-def run(*arguments):
+def run_in_a_new_process(*arguments):
     command = [sys.executable, "-m", "jaxdemog", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
@@ -88,7 +89,7 @@ def test_fit_then_expand_then_fail(config, tmp_path):
 @pytest.mark.usefixtures("small_fit")
 def test_no_optimise_succeeds_with_empty_limits(config, tmp_path):
     options = "--no-optimise", "--uncertainty", "none", "--no-report"
-    assert run("fit", config, "--out", tmp_path / "out", *options).returncode == 0
+    assert run_in_a_new_process("fit", config, "--out", tmp_path / "out", *options).returncode == 0
     fit = jd.Reconstruction.load(tmp_path / "out")
     assert fit.summary["status"] == "not_optimised"
     assert fit.summary["hyperparameters"]["log_tau2_fx"]["estimate"] == 3
@@ -122,3 +123,16 @@ def test_a_file_that_is_not_ours_is_not_overwritten(config, tmp_path):
     done = run("fit", config, "--out", tmp_path)
     assert done.returncode == 2
     assert "fertility.csv would overwrite" in done.stderr
+
+
+@pytest.mark.usefixtures("small_fit")
+def test_a_fit_is_not_lost_to_a_file_that_is_open_in_a_spreadsheet(config, tmp_path, hold):
+    out = tmp_path / "out"
+    command = "fit", config, "--out", out, "--no-optimise", "--uncertainty", "none", "--no-report"
+    assert run(*command).returncode == 0
+    hold(out / "population.csv")
+    done = run(*command)
+    assert done.returncode == 2
+    assert done.stderr.rstrip().endswith(f"The new ones are in {out / 'new-results'}.")
+    for folder in (out, out / "new-results"):
+        assert jd.Reconstruction.load(folder).summary["status"] == "not_optimised"

@@ -4,22 +4,16 @@ import shutil
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import jaxdemog as jd
-from jaxdemog.cli._app import app
+from tests.commands import run
 from tests.downloads import simulated
 
 pytestmark = pytest.mark.usefixtures("downloaded")
 
 
-def run(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-
-
-def test_a_country_is_fitted_and_its_fit_outlives_the_downloads(tmp_path, data, monkeypatch):
-    monkeypatch.setattr("jaxdemog.cli._fit.tune_process", lambda: None)
-    assert run("fit", "--country", "KEN", "--out", tmp_path / "out", "--no-report").exit_code == 0
+def test_a_country_is_fitted_and_its_fit_outlives_the_downloads(tmp_path, data):
+    assert run("fit", "--country", "KEN", "--out", tmp_path / "out", "--no-report").returncode == 0
     shutil.rmtree(data)
     fit = jd.Reconstruction.load(tmp_path / "out")
     assert "World Population Prospects 2019" in fit.inputs.settings.citations[0]
@@ -29,7 +23,7 @@ def test_a_country_is_fitted_and_its_fit_outlives_the_downloads(tmp_path, data, 
 
 
 def test_the_written_example_is_checked_as_the_country_is(tmp_path):
-    assert run("example", tmp_path / "mine", "--country", "Namibia").exit_code == 0
+    assert run("example", tmp_path / "mine", "--country", "Namibia").returncode == 0
     direct = run("check", "--country", "Namibia").stdout
     written = run("check", tmp_path / "mine/config.toml").stdout
     assert direct.partition("\nUsed\n")[2] == written.partition("\nUsed\n")[2] != ""
@@ -40,8 +34,9 @@ def test_the_written_example_is_checked_as_the_country_is(tmp_path):
     ["fit --country Kenya --example", "fit --example --priors wpp2024", "batch", "batch x --world"],
 )
 def test_options_that_do_not_go_together(arguments, tmp_path):
-    with pytest.raises(jd.InputError, match=r"Give a configuration file|goes with --country"):
-        run(*arguments.split(), "--out", tmp_path)
+    done = run(*arguments.split(), "--out", tmp_path)
+    assert done.returncode == 2
+    assert "Give a configuration file" in done.stderr or "goes with --country" in done.stderr
 
 
 def test_the_world_with_a_census_of_ones_own(tmp_path):
@@ -49,7 +44,7 @@ def test_the_world_with_a_census_of_ones_own(tmp_path):
     own.to_csv(tmp_path / "china.csv", index=False)
     options = "--countries", "China,Andorra", "--no-report", "--uncertainty", "none"
     done = run("batch", "--world", "--census", tmp_path / "china.csv", "--out", tmp_path, *options)
-    assert (done.exit_code, done.stdout) == (0, "1 of 1 countries converged.\n")
+    assert (done.returncode, done.stdout) == (0, "1 of 1 countries converged.\n")
     china, andorra = pd.read_csv(tmp_path / "summary.csv").itertuples()
     assert (andorra.status, andorra.region) == ("no_data", "Europe")
     assert "no priors" in andorra.message
