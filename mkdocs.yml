@@ -6,6 +6,7 @@ hooks: [docs/hooks.py]
 
 nav:
   - Start: index.md
+  - Tutorial: tutorial.md
   - Reconstruction:
       - Data: data.md
       - Configuration: configuration.md

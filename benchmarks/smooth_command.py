@@ -1,6 +1,6 @@
 """`jaxdemog smooth` on simulated curves, from a file to a file, beside an earlier release.
 
-    python -m benchmarks.smooth_command --earlier PYTHON [--curves 10000]
+    python -m benchmarks.smooth_command --earlier PYTHON [--curves 10000] [--cpu]
 
 PYTHON is that of an environment in which the release is installed. Each time is of a whole process,
 with bytecode and any compiled programs cached by a first run on a few curves.
@@ -22,22 +22,23 @@ METHODS = ("SMOOTHED_ASMP", "KERNEL_REGRESSION", f"PTOPALS:{POPULATION}")
 REPEATS_OF_ONE_CURVE = 3
 
 
-def seconds(python, folder, *arguments):
+def seconds(wall, python, folder, *arguments):
     environment = os.environ | {
         "JAX_COMPILATION_CACHE_DIR": str(folder / "programs"),
         "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
         "PYTHONDONTWRITEBYTECODE": "",
     }
     command = [python, "-m", "jaxdemog", "smooth", *arguments, "--out", "out.csv"]
-    start = time.perf_counter()
+    start = time.perf_counter() if wall else sum(os.times()[2:4])
     subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-    return time.perf_counter() - start
+    return (time.perf_counter() if wall else sum(os.times()[2:4])) - start
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--earlier", metavar="PYTHON", type=os.path.abspath)
     parser.add_argument("--curves", type=int, default=10_000)
+    parser.add_argument("--cpu", action="store_true", help="processor time, for a busy machine")
     options = parser.parse_args()
     pythons = {"now": sys.executable} | ({"earlier": options.earlier} if options.earlier else {})
 
@@ -49,7 +50,16 @@ def main():
         for method in METHODS:
             for name, python in pythons.items():
                 one, few, many = (
-                    (python, folder, f"{count}.csv", "--by", "curve", "--method", method)
+                    (
+                        not options.cpu,
+                        python,
+                        folder,
+                        f"{count}.csv",
+                        "--by",
+                        "curve",
+                        "--method",
+                        method,
+                    )
                     for count in (1, 20, options.curves)
                 )
                 seconds(*few)
