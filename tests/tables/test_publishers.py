@@ -71,8 +71,10 @@ def test_eurostats_open_group_starts_where_the_others_end():
     assert totals(table.rows) == {"male": 16600, "female": 17300}
 
 
-def test_eurostats_bulk_file():
-    rows = awkward("census", "eurostat_bulk.tsv", "MT").rows
+@pytest.mark.parametrize("separator", "\t;")
+def test_eurostats_bulk_file_as_published_and_as_a_spreadsheet_saves_it(read, separator):
+    text = (AWKWARD / "eurostat_bulk.tsv").read_text().replace("\t", separator)
+    rows = read("census", text, country="MT").rows
     assert totals(rows.query("year == 2016")) == {"female": 15300, "male": 14300}
     assert rows["age_start"].max() == 2
 
@@ -115,6 +117,11 @@ def test_numbers_for_sexes_and_totals(year):
 def test_other_numberings_of_the_sexes_are_not_guessed(read):
     with pytest.raises(ValueError, match="sex 0 is not the total"):
         read("census", "year,sex,age,count / 2011,0,0,100 / 2011,1,0,105 / 2011,2,0,205")
+
+
+def test_a_title_that_could_be_a_header_is_passed_over(read):
+    text = "Last updated,2020-07-01 / Draft / Country Name,Code,2000 / Peru,PER,1.04"
+    assert cells(read("srb", text), "year_start", "srb") == [[2000, 1.04]]
 
 
 def test_unheaded_columns_in_german():

@@ -30,6 +30,7 @@ _MOST_LINES_IN_A_CELL = 50
 _MOST_CELLS_AT_ONCE = 6_000_000  # About 400 MB.
 _WIDE_GAPS, _SPACES = "  ", " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES, _WIDE_GAPS)
+_EUROSTAT_HEADER = re.compile(r'"?(\w+,)+\w+\\[\w ]+"?(?P<separator>[\t;]|(?<="),)')
 _FLAGS = re.compile(r" +[a-z@]*\s*$")
 _NUMERIC = re.compile(r"\s*[-+]?\.?\d[\d.,'\s]*([eE][-+]?\d+)?\s*")
 
@@ -132,10 +133,10 @@ class _TextGrid(Grid):
 
 
 class _EurostatGrid(_TextGrid):
-    """Eurostat's bulk files: labels parted by commas, then numbers with flags, parted by tabs."""
+    """Eurostat's bulk files: labels parted by commas, then numbers with flags."""
 
     def _split(self, number: int, line: str, following: Iterator[tuple[int, str]]) -> list[str]:
-        labels, *numbers = line.split("\t")
+        labels, *numbers = super()._split(number, line, following)
         return [*labels.partition("\\")[0].split(","), *(_FLAGS.sub("", n) for n in numbers)]
 
     def skip_alike(self, cells: int) -> None:
@@ -190,8 +191,8 @@ def _text_grids(open_bytes: _decode.Opener, start: bytes, hints: TableFile) -> l
     present = [mark for mark in _SEPARATORS if mark in text] or [","]
     present.sort(key=lambda mark: -_regularity(_TextGrid("", partial(iter, first), mark)))
     grids: list[Grid] = [_TextGrid(str(path), lines, mark) for mark in present]
-    if re.match(r"(\w+,)+\w+\\\w+ *\t", first[0]):
-        grids = [_EurostatGrid(str(path), lines, "\t")]
+    if eurostat := next(filter(None, map(_EUROSTAT_HEADER.match, first)), None):
+        grids = [_EurostatGrid(str(path), lines, eurostat["separator"])]
     elif re.match(r'"?(DATAFLOW|STRUCTURE)"?[,;]', first[0]):
         grids = [_LabelledGrid(str(path), lines, present[0])]
     if not hints.encoding and not encoding.startswith("utf"):

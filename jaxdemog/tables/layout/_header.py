@@ -48,12 +48,15 @@ def find_layout(grid: Grid, kind: Kind, hints: TableFile) -> Layout:
 
 
 def _header_goes_on(row: list[Cell], following: list[list[Cell]], kind: Kind) -> bool:
-    """Whether the header ends lower down, perhaps past a row that only continues long headings."""
+    """Whether the header ends lower down, perhaps past titles, or the rest of long headings."""
     for below in following:
         if _is_heading(below, kind):
-            return not _is_units(below, row, kind)
-        if any(map(is_number, below)) or sum(cell != "" for cell in below) < 2:
+            # The same header may stand again under the name of each section.
+            return not _is_units(below, row, kind) and (below is following[0] or below != row)
+        if any(map(is_number, below)):
             break
+        if sum(cell != "" for cell in below) < 2:
+            continue
         # A heading such as Males spans the unheaded columns to its right, which this row names.
         spanned = dropwhile(lambda pair: pair[0] == "", zip_longest(row, below, fillvalue=""))
         if below[0] == "" and any(upper == "" != lower for upper, lower in spanned):
@@ -63,7 +66,8 @@ def _header_goes_on(row: list[Cell], following: list[list[Cell]], kind: Kind) ->
 
 def _first_below(grid: Grid, index: int) -> int:
     """Where the rows start under a header, past any row that only numbers the columns."""
-    cells = [squash(cell) for _, row in grid.head[index + 1 : index + 2] for cell in row]
+    below = (clean(cell) for _, row in grid.head[index + 1 : index + 2] for cell in row)
+    cells = [squash(cell.removesuffix(".0")) for cell in below]
     filled = list(filter(None, cells))
     numbers = list(dropwhile(lambda cell: len(cell) == 1 and cell.isalpha(), filled))
     counts_up = len(numbers) > 1 and numbers == [str(n + 1) for n in range(len(numbers))]
