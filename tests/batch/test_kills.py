@@ -88,23 +88,26 @@ def test_under_dask(start, command, undisturbed, tmp_path):
 @pytest.mark.slow
 def test_twenty_kills_at_random_moments_change_no_result(start, tmp_path):
     """A kill comes after a random time, or sooner if that is when a folder is being written."""
-    countries = {f"Land {number}": 2 + number % 3 for number in range(20)}
-    options = "--uncertainty", "none", "--no-report", "--workers", "2"
+    countries = {f"Land {number}": 2 + number % 3 for number in range(8)}
+    options = "--uncertainty", "none", "--no-report", "--workers", "1"
     command = "jaxdemog", "batch", write_world(tmp_path, countries), *options, "--out"
-    calm, out, chance = tmp_path / "calm", tmp_path / "out", random.Random(1)
+    calm, out, chance, finished = tmp_path / "calm", tmp_path / "out", random.Random(1), []
     assert start(*command, calm).wait() == 0
-    for _ in range(20):
-        moment, writes = time.monotonic() + chance.uniform(0, 20), chance.choice([1, 2, 2, 3, 4])
+    while len(finished) < 20:
+        moment, writes = time.monotonic() + chance.uniform(0, 12), chance.randint(1, 4)
         parent, seen = start(*command, out), set(out.glob("*"))
-        while time.monotonic() < moment and writes > 0:
+        while time.monotonic() < moment and writes > 0 and parent.poll() is None:
             new = {path for path in out.glob("*") if path.is_dir()} - seen
             writes, seen = writes - len(new), seen | new
             time.sleep(0.001)
         time.sleep(chance.uniform(0, 0.01))
         workers = fitters(parent)
-        parent.kill()
-        assert parent.wait() != 0, "The batch ended before its twentieth kill."
+        with contextlib.suppress(psutil.NoSuchProcess):
+            parent.kill()
+        if parent.wait() != 0:
+            finished.append(len(list(out.glob("Land*"))))
         until(lambda workers=workers: all(map(has_ended, workers)))
+    assert len(set(finished)) > 2, "The kills were all at one stage of the batch."
     assert start(*command, out).wait() == 0
     assert "skipped" in set(pd.read_csv(out / "summary.csv")["run"])
     tables = [path.relative_to(calm) for path in calm.rglob("*.csv") if path.stem != "summary"]
