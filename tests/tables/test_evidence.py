@@ -92,6 +92,9 @@ def test_tables_of_something_else(read, kind, text, cause):
         ("census", "Fertility and mortality survey: listing", "Number", 1200, 1200),
         ("census", "Births and deaths of 2000", "Population", 1200, 1200),
         ("census", '"Papua New Guinea, New Ireland"', "count", 1200, 1200),
+        ("census", "Without 5 thousand people in camps", "count", 1200, 1200),
+        ("census", "From a sample of 1 in 1000", "count", 1200, 1200),
+        ("fertility", "Exported from PC-Axis", "value", 85, 0.085),
         ("census", "Source: Australia", "count", 1200, 1200),
     ],
 )

@@ -154,6 +154,8 @@ def test_the_uns_empty_row_for_2101(read, kind, column, value):
         ("WPP2024_PopulationBySingleAgeSex_Medium.csv", "", 1960, False),
         ("table.csv", "Population au 1er janvier / ", 1960, True),
         ("table.csv", "Bevölkerung am 31. Dezember / ", 1960 + 365 / 366, True),
+        ("table.csv", "Population 1 January / ", 1960, True),
+        ("table.csv", "Residents as of January 1st 1960 / ", 1960, True),
         ("table.csv", "Population on 1 July / ", 1960, False),
         ("table.csv", "Last updated 1 January 1960 / ", 1960, False),
     ],

@@ -22,10 +22,12 @@ from jaxdemog.tables.meaning._words import (
 )
 
 _YEAR = r"(?<!\d)(?:1[89]|20)\d\d(?!\d)"
-_DAY = re.compile(
-    r"(?<!\d)(?P<day>\d\d?)(?:st|nd|rd|th|er|o|\.)? ?(?:de |of )?(?P<month>[^\W\d_]{3,})"
-    r"|(?P<first>[^\W\d_]{3,})\.? (?P<last>\d\d?)(?!\d)"
+_DAYS = (
+    r"(?<!\d)(?P<day>\d\d?)(?:st|nd|rd|th|er|o|\.)? ?(?:de |of )?(?P<month>[^\W\d_]{3,})",
+    r"(?P<month>[^\W\d_]{3,})\.? (?P<day>\d\d?)(?!\d)(?:st|nd|rd|th)?",
 )
+_TURN_OF_THE_YEAR = (12, 31), (1, 1)
+_MIDDLE_OF_THE_YEAR = (6, 30), (7, 1)  # Which a whole year means already.
 # The Human Mortality Database's populations are those of 1 January, which its files do not say.
 _HMD_POPULATION = re.compile(r", population size \((abridged|1-year)\)")
 
@@ -161,15 +163,13 @@ def _day_in(text: str, years: set[str]) -> str | None:
     said = _without_publication(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text))
     if _HMD_POPULATION.search(said):
         return "01-01"
-    for match in _DAY.finditer(said):
-        month, day = read_month(match["month"] or match["first"]), match["day"] or match["last"]
-        year = re.match(rf"[ ,.]*(?:de )?({_YEAR})(?! ?-)", said[match.end() :])
-        turn_of_year = (month, int(day)) in ((1, 1), (12, 31))
-        # The middle of the year is what a whole year means already.
-        if month and (month, int(day)) not in ((6, 30), (7, 1)):
-            is_ours = {year[1]} == years if year else turn_of_year
-            if (is_ours or (turn_of_year and year and year[1] in years)) and reads_as(
-                read_time, f"2000-{month}-{day}"
-            ):
-                return f"{month:02d}-{int(day):02d}"
+    for match in (match for pattern in _DAYS for match in re.finditer(pattern, said)):
+        day = read_month(match["month"]), int(match["day"])
+        year = re.match(rf"[ ,.]*(?:de )?({_YEAR})", said[match.end() :])
+        if day in _TURN_OF_THE_YEAR:
+            is_ours = not year or year[1] in years
+        else:
+            is_ours = bool(year and years == {year[1]}) and day not in _MIDDLE_OF_THE_YEAR
+        if is_ours and reads_as(read_time, f"2000-{day[0]}-{day[1]}"):
+            return f"{day[0]:02d}-{day[1]:02d}"
     return None

@@ -20,7 +20,7 @@ def _multiples() -> dict[str, float]:
 
     return {
         f"{thousands}|{digits}|{stated(thousand)}": 1e3,
-        rf"\bmillions\b(?! of (?!p))|(?<![\d.,] )(?:{stated(million)})": 1e6,
+        rf"\bmillions\b(?! of (?!p))|{stated(million)}": 1e6,
     }
 
 
@@ -37,9 +37,10 @@ def _fractions() -> dict[str, float]:
 
 def multiple_in(text: str) -> float | None:
     """The factor for counts "in thousands" or "in millions"."""
-    return _first(
-        _multiples(), re.sub(f"{either('unit.per')} {either('unit.thousand')}", "", fold(text))
-    )
+    # "Per thousand", "a sample of 1 in 1,000" and "without 5 thousand nomads" are no units.
+    before = rf"{either('unit.per')}|(?<!\d)\d{{1,3}}"
+    other_uses = rf"({before}) {either('unit.thousand', 'unit.million')}|\b1 in 1[,. ]?000"
+    return _first(_multiples(), re.sub(other_uses, "", fold(text)))
 
 
 def fraction_in(text: str) -> float | None:
