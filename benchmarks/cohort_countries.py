@@ -1,14 +1,12 @@
 """The cohort model on real countries, against what is known of them from elsewhere.
 
-    python -m benchmarks.cohort_countries FOLDER [known|completeness|world]...
+    python -m benchmarks.cohort_countries FOLDER [--world DIR]
 
 FOLDER holds the tables of configs/cohort.toml, and the others that docs/validation.md names.
 """
 
 import argparse
-import multiprocessing
 import tomllib
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +14,7 @@ import pandas as pd
 
 import jaxdemog as jd
 from benchmarks.held_out_censuses import CONFIGURATION, start_worker
-from jaxdemog.batch._configuration import read_batch_configuration
-from jaxdemog.batch._job import Job
-from jaxdemog.batch._plan import plan
 from jaxdemog.demography import whipple_index
-from jaxdemog.reconstruction.inputs import prepare
 
 
 def fit(folder: Path, country: str, **data: object) -> jd.Reconstruction:
@@ -89,54 +83,34 @@ def completeness(folder: Path) -> None:
     print("Brazil:", brazil.tables["completeness"].query("sex == 'both'").round(2), sep="\n")
 
 
-def coverage_of(job: Job) -> pd.DataFrame:
-    """Each census's coverage, with the verdict on the fit. It is empty without a census."""
-    try:
-        inputs = prepare(job.settings, job.tables)
-    except jd.InputError:
-        return pd.DataFrame()
-    result = jd.reconstruct(inputs, throw=False)
-    rows = result.tables["census_quality"].query("indicator == 'coverage'")
-    return rows.drop_duplicates("year", keep="last").assign(
-        country=job.country,
-        converged=result.converged,
-        least=result.population["estimate"].min(),
-        warnings=" ".join(result.summary["warnings"]),
-    )
-
-
-def world(folder: Path) -> None:
-    """The post-enumeration surveys are not given to the fits."""
-    jobs = plan(read_batch_configuration(CONFIGURATION, folder), None).values()
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), start_worker) as pool:
-        censuses = pd.concat(pool.map(coverage_of, [job for job in jobs if isinstance(job, Job)]))
-    countries = censuses.drop_duplicates("country")
-    print(*(f"{c}: {w}" for c, w in countries[["country", "warnings"]].to_numpy() if w), sep="\n")
-    print(
-        f"{countries['converged'].sum()} of {len(countries)} converge; "
-        f"the least population at an age is {countries['least'].min():.2g}."
-    )
-    print("Not converged:", *countries["country"][~countries["converged"]])
-    surveys = pd.read_csv(folder / "undercounts.csv")
-    both = censuses.assign(year=np.floor(censuses["year"])).merge(surveys, on=["country", "year"])
+def world(folder: Path, batch: Path) -> None:
+    """The post-enumeration surveys are not given to the fits of `batch --world`."""
+    summary = pd.read_csv(batch / "summary.csv")
+    fitted = summary[summary["converged"]].set_index("country")["folder"]
+    least = pd.read_csv(batch / "population.csv", usecols=["estimate"])["estimate"].min()
+    print(summary["status"].value_counts().to_dict(), f"The least population is {least:.2g}.")
+    tables = {name: pd.read_csv(batch / at / "census_quality.csv") for name, at in fitted.items()}
+    rows = pd.concat(tables, names=["country"]).query("indicator == 'coverage' and sex == 'both'")
+    rows = rows.reset_index("country").assign(year=np.floor(rows["year"].to_numpy()))
+    both = rows.merge(pd.read_csv(folder / "undercounts.csv"), on=["country", "year"])
     measured = 1 - both["undercount"]
     within = measured.between(both["lower"], both["upper"]).mean()
-    print(
-        f"Of {len(both)} measured undercounts, {within:.0%} lie within the 95% limits of coverage. "
-        f"The mean gap is {(both['estimate'] - measured).abs().mean():.1%}, "
-        f"and {(0.98 - measured).abs().mean():.1%} for a constant 2%."
-    )
+    gap, constant = ((each - measured).abs().mean() for each in (both["estimate"], 0.98))
+    print(f"Of {len(both)} measured undercounts, {within:.0%} lie within the limits of coverage.")
+    print(f"The mean gap is {gap:.1%}, and {constant:.1%} for an undercount of 2% everywhere.")
 
 
 def main() -> None:
-    checks = {each.__name__: each for each in (known, completeness, world)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("checks", nargs="*", default=list(checks))
+    parser.add_argument("--world", type=Path, help="the folder of `jaxdemog batch --world`")
     options = parser.parse_args()
-    start_worker()
-    for name in options.checks:
-        checks[name](options.folder)
+    if options.world:
+        world(options.folder, options.world)
+    else:
+        start_worker()
+        known(options.folder)
+        completeness(options.folder)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import jaxdemog as jd
+from benchmarks.held_out_censuses import workers
 from jaxdemog.demography import SEXES
 from jaxdemog.reconstruction.example import Faults, miscount
 from jaxdemog.reconstruction.inputs import load_inputs
@@ -73,10 +74,8 @@ def country(seed: int) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--countries", type=int, default=100)
-    jd.tune_process()
-    jd.enable_cache()
-    jax.config.update("jax_enable_x64", True)
-    table = pd.DataFrame(map(country, range(parser.parse_args().countries)))
+    with workers(2) as pool:
+        table = pd.DataFrame(pool.map(country, range(parser.parse_args().countries)))
     print(f"Percent of the time, in {len(table)} simulated countries:")
     print(table.agg(["mean", "sem"]).T.round(1).to_string())
 

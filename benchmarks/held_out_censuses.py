@@ -96,6 +96,11 @@ def start_worker() -> None:
     jax.config.update("jax_enable_x64", True)
 
 
+def workers(count: int) -> ProcessPoolExecutor:
+    os.environ |= {"PJRT_NPROC": "1", "OPENBLAS_NUM_THREADS": "1"}  # One thread for each.
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), start_worker)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
@@ -106,9 +111,7 @@ def main() -> None:
     jobs = {table: list(countries(options.folder, table)) for table in TABLES}
     deciding = sorted(job.country for job in jobs[TABLES[1]])[::2]
     cases = [(t, job, which) for t in TABLES for job in jobs[t] for which in ("last", "middle")]
-    os.environ["PJRT_NPROC"] = "1"  # Each worker keeps to one thread.
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(options.workers, context, start_worker) as pool:
+    with workers(options.workers) as pool:
         found = pool.map(hold_out, *list(zip(*cases, strict=True))[1:])
         scores = pd.DataFrame(
             {"table": table, "held_out": which, "country": job.country}

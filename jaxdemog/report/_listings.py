@@ -62,6 +62,7 @@ _HYPERPARAMETERS = {
     "sd_misfit": "How far this census's total is unlike the others'",
     "sd_disorder": "How far this census's shape is unlike the others'",
     "sd_recall": "Recall of siblings' deaths long ago",
+    "sd_omission": "Error that the surveys of siblings share",
     "sd_survey": "Errors of surveys, beyond sampling",
     "sd_completeness_trend": "Change in the completeness of death registration",
     "sd_completeness": "Completeness of death registration",

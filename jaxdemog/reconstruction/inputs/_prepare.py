@@ -97,7 +97,7 @@ def prepare(settings: Settings, tables: Mapping[str, Table]) -> Inputs:
     check_keys(model.kind, rows)
     grid = _wheldon_grid(model, rows, notes) if model.kind == "wheldon" else make_grid(model, notes)
     rows["base_population"] = on_reference_day(rows["base_population"], grid, notes)
-    observations = observe(rows, model, grid)
+    observations = observe(rows, model, grid, notes)
     priors: SplinePriors | WheldonPriors | CohortPriors
     if model.kind == "cohort":
         priors = cohort_priors(rows, grid, settings, notes)
@@ -105,7 +105,10 @@ def prepare(settings: Settings, tables: Mapping[str, Table]) -> Inputs:
         has_migration = settings.residual_migration or "migration" in rows
         # A stored fit keeps the whole table, so that it outlives a change to the defaults.
         parts = all_parts(
-            model.parts, estimates_completeness=incomplete, has_migration=has_migration
+            model.parts,
+            estimates_completeness=incomplete,
+            has_migration=has_migration,
+            has_schedule="under5" not in rows,
         )
         model = model.model_copy(update={"parts": parts})
     else:

@@ -135,7 +135,7 @@ def _noise(sexes: pd.Series, hyper: Mapping[str, float]) -> np.ndarray:
 def _previous_census(inputs: Inputs, before: float) -> pd.DataFrame:
     """At all of its ages, since the youngest, which the fit leaves out, grow into its range."""
     model = inputs.settings.model.model_copy(update={"census_ages": (0, "open")})
-    rows = observe({"census": inputs.tables["census"].rows}, model, inputs.grid).census
+    rows = observe({"census": inputs.tables["census"].rows}, model, inputs.grid, []).census
     earlier = rows[rows["position"] < before]
     if earlier.empty:
         return earlier

@@ -1,5 +1,6 @@
 """Counts of the population, in any age groups, by sex or not."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -18,6 +19,8 @@ _ONE_CENSUS_YEARS = 0.9
 _SUMMED_FROM = 85
 _EARLIEST_OPEN_AGE = 50
 _NOBODY_OLDER = 100
+# Twelve censuses in single ages. The cohort model's time grows as the cube of its rows.
+_MOST_ROWS = 2200
 
 
 class Census(Source):
@@ -34,7 +37,7 @@ class Census(Source):
     observed = "count"
 
     def select(self, table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
-        model, grid, left_out, _ = selection
+        model, grid, left_out, _, notes = selection
         drop = functools.partial(left_out.drop, self.name)
         is_cohort = model.kind == "cohort"
         rows = _with_dates(table, model.census_dates)
@@ -61,6 +64,11 @@ class Census(Source):
                 rows = drop(rows, rows["count"] == 0, "a count of zero has no logarithm")
             rows = drop(rows, _repeated(rows), "the same census is also given under a better date")
             rows = drop(rows, _also_by_sex(rows), "the same census is also given by sex")
+            if is_cohort and len(rows) > _MOST_ROWS:
+                notes.append(
+                    f"The censuses have {len(rows):,} rows, so they are summed to five-year groups."
+                )
+                rows = _summed(rows, dataclasses.replace(grid, step=5), _SUMMED_FROM)
         if not len(rows):
             entries = left_out.table().query("source == 'census'").groupby("reason")["what"]
             causes = "; ".join(f"{', '.join(years)}: {reason}" for reason, years in entries)
@@ -149,7 +157,7 @@ def _summed(rows: pd.DataFrame, grid: Grid, oldest: pd.Series | int) -> pd.DataF
     return rows.iloc[firsts].assign(
         age_end=rows["age_end"].to_numpy()[lasts],
         count=np.add.reduceat(rows["count"].to_numpy(), firsts),
-        rows=lasts - firsts + 1,
+        rows=np.add.reduceat(rows["rows"].to_numpy(), firsts),
     )
 
 

@@ -87,10 +87,12 @@ class Observations:
         return Observations(kept, self.left_out)
 
 
-def observe(tables: Mapping[str, pd.DataFrame], model: ModelSettings, grid: Grid) -> Observations:
+def observe(
+    tables: Mapping[str, pd.DataFrame], model: ModelSettings, grid: Grid, notes: list[str]
+) -> Observations:
     """Choose the rows to use. It is an error if no census remains."""
     used: dict[str, pd.DataFrame] = {}
-    selection = Selection(model, grid, LeftOut(), used)
+    selection = Selection(model, grid, LeftOut(), used, notes)
     for name, source in SOURCES.items():
         if name in tables and len(rows := source.select(tables[name], selection)):
             used[name] = rows[list(source.columns)].reset_index(drop=True)

@@ -19,12 +19,14 @@ class Selection(NamedTuple):
 
     Attributes:
         used: The rows of the sources that come before it in `SOURCES`, by name.
+        notes: Gains sentences on how rows were changed.
     """
 
     model: ModelSettings
     grid: Grid
     left_out: LeftOut
     used: Mapping[str, pd.DataFrame]
+    notes: list[str]
 
 
 class Source(abc.ABC):

@@ -66,6 +66,7 @@ PARTS = {
     "disorder": Part(sd=0.002, spread=1.5, ages=8, sexes=0.8),
     # How sibling histories depart from the truth.
     "recall": Part(sd=0.3, spread=0),
+    "omission": Part(sd=0.1, spread=0.7, years=30, sexes=0.8),
     "survey": Part(sd=0.1, spread=0.7),
     # How registered deaths do.
     "completeness": Part(sd=0.3, spread=0, sexes=0.95),
@@ -76,6 +77,11 @@ PARTS = {
 
 # With less freedom, the completeness of registration would only read the prior's level back.
 _BESIDE_COMPLETENESS = {"mortality_level": Part(sd=0.15)}
+# A model life table knows nothing of a country's adults, so there the surveys must be believed.
+_WITHOUT_PUBLISHED_SCHEDULE = {
+    "mortality": Part(sd=0.2, spread=0.5),
+    "omission": Part(sd=0.05, spread=0),
+}
 # A prior of no migration is much further from the truth than an estimate of it.
 _WITHOUT_PRIOR_MIGRATION = {
     "migration_level": Part(sd=0.002, spread=1.0),
@@ -94,12 +100,17 @@ def check_parts(chosen: Mapping[str, Part]) -> None:
 
 
 def all_parts(
-    chosen: Mapping[str, Part], *, estimates_completeness: bool, has_migration: bool
+    chosen: Mapping[str, Part],
+    *,
+    estimates_completeness: bool,
+    has_migration: bool,
+    has_schedule: bool,
 ) -> dict[str, Part]:
     """The whole table as it suits the data, with a user's changes."""
     parts = dict(PARTS)
     for changes in (
         _BESIDE_COMPLETENESS if estimates_completeness else {},
+        {} if has_schedule else _WITHOUT_PUBLISHED_SCHEDULE,
         {} if has_migration else _WITHOUT_PRIOR_MIGRATION,
         chosen,
     ):

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -162,3 +163,24 @@ def test_the_manual_gives_the_table_of_parts_as_it_is():
             if cell.strip()
         }
         assert stated == part.model_dump(exclude_none=True), name
+
+
+def test_a_yearly_register_is_summed_to_five_year_groups(country):
+    inputs = country.load(COHORT, census=country.census(year=range(1990, 2010)))
+    assert len(inputs.observations.census) == 20 * 2 * 18
+    assert inputs.observations.census["count"].sum() == 20 * 2 * 91 * 100
+    assert any("summed to five-year groups" in note for note in inputs.notes)
+
+
+def test_zeros_that_pad_a_census_join_its_last_count(country):
+    census = country.census(range(0, 95, 5))
+    census.loc[census["age_start"] > 75, "count"] = 0
+    oldest = country.load(COHORT, census=census).observations.census.iloc[-1]
+    assert (oldest["age_start"], oldest["count"]) == (75, 100)
+    assert np.isnan(oldest["age_end"])
+
+
+@pytest.mark.parametrize("last_year", [1990, 1994, 1996])
+def test_a_model_of_a_few_years_can_be_built(country, last_year):
+    inputs = country.load(COHORT | {"last_year": last_year}, census=country.census(year=1991))
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(build_model(inputs).population))

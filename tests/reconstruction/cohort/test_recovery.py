@@ -65,7 +65,7 @@ def test_births_deaths_and_migrants_balance_exactly(example):
 
 
 @pytest.mark.parametrize(("year", "factor"), [(1994, 0.6), (1971, 1.5), (2018, 0.7)])
-def test_a_census_of_another_territory_is_named_and_bends_nothing(example, year, factor):
+def test_a_census_of_another_territory_is_named_and_bends_nothing(year, factor):
     configuration = jd.example_configuration(kind="cohort")
     census = configuration["data"]["census"]
     census = in_fives(
@@ -153,3 +153,10 @@ def test_sibling_counts_are_summed_and_find_an_excess_of_deaths():
         assert len(summed) <= 28 and summed["observed"].min() >= 25
         found.append(fit.indicators.query("indicator == '35q15' and year == 2015")["estimate"])
     assert (found[1] / found[0]).between(1.15, 1.5).all()
+
+
+def test_a_zero_where_thousands_live_is_a_gap_and_not_a_count(small_cohort_fit):
+    census = small_cohort_country()["data"]["census"]
+    census = census.assign(count=census["count"].mask(census["age_start"] == 33, 0))
+    people = jd.reconstruct(small_cohort_country(census=census)).population["estimate"]
+    np.testing.assert_allclose(people, small_cohort_fit.population["estimate"], rtol=0.05)

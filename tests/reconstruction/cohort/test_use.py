@@ -1,14 +1,15 @@
 """Storing, starting, holding out, the commands and batches, with the cohort model."""
 
 import json
+import os
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxdemog as jd
-from jaxdemog.cli import main
 from jaxdemog.report import cohort, render_report
+from tests.commands import run
 from tests.countries import in_fives, small_cohort_country
 
 
@@ -115,19 +116,18 @@ def test_a_census_that_cannot_be_held_out_is_named(which, cause):
         jd.reconstruct(small_cohort_country(), hold_out=which)
 
 
-def test_the_written_example_is_the_one_in_memory(tmp_path, monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr("sys.argv", ["jaxdemog", *map(str, arguments)])
-        with pytest.raises(SystemExit) as end:
-            main()
-        return end.value.code, capsys.readouterr()
+def test_the_written_example_is_the_one_in_memory(tmp_path):
+    assert run("example", tmp_path, "--kind", "cohort").returncode == 0
+    written, in_memory = tmp_path / "config.toml", jd.example_configuration(kind="cohort")
+    pd.testing.assert_frame_equal(jd.check(written).censuses, jd.check(in_memory).censuses)
+    assert run("fit", written, "--kind", "cohort", "--out", tmp_path / "fit").returncode == 2
 
-    assert run("example", tmp_path, "--kind", "cohort")[0] == 0
-    written = jd.check(tmp_path / "config.toml")
-    pd.testing.assert_frame_equal(
-        written.censuses, jd.check(jd.example_configuration(kind="cohort")).censuses
-    )
-    assert run("fit", tmp_path / "config.toml", "--kind", "cohort", "--out", tmp_path / "a")[0] == 2
+
+def test_the_command_fits_the_example_and_says_what_each_census_counted(tmp_path):
+    options = "--kind", "cohort", "--hold-out", "middle", "--no-report"
+    printed = run("fit", "--example", *options, "--out", tmp_path).stdout
+    assert "Held-out census of 1994" in printed and "The census of 2018 counted 9" in printed
+    assert {"censuses.csv", "census_quality.csv", "completeness.csv"} < set(os.listdir(tmp_path))
 
 
 @pytest.fixture(scope="module")

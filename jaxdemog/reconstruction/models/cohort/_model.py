@@ -19,6 +19,8 @@ from ...sources.cohort import CohortContext, Errors, Readings
 from ...specification import Hyperparameter, HyperPrior, Part, as_configured
 from ._population import Population, log_reading, read
 
+_MOST_CENSUS_ROWS = 3000  # Every part holds a matrix of this size squared.
+
 
 class CohortModel:
     """A country's priors, and the rows of all its sources end to end.
@@ -31,6 +33,11 @@ class CohortModel:
 
     def __init__(self, inputs: Inputs) -> None:
         grid, priors, settings = inputs.grid, inputs.priors, inputs.settings.model
+        if (count := len(inputs.observations.census)) > _MOST_CENSUS_ROWS:
+            raise InputError(
+                f"The censuses have {count:,} rows, and the cohort model's limit is "
+                f"{_MOST_CENSUS_ROWS:,}. Use fewer years, or every fifth year of a register."
+            )
         self.population = Population(inputs)
         context = CohortContext(
             grid=grid,

@@ -57,7 +57,8 @@ def unreconciled(inputs: Inputs, model: CohortModel, fit: LinearisedFit) -> Iter
             yield (
                 f"{census}: it counts {own['observed'].sum() / true[own.index].sum():.0%} of the "
                 "estimated population, and the fit has given its total little weight. It may "
-                "cover another territory or population, or the prior may lack a large migration."
+                "have missed that many or cover another territory, or the prior may lack a large "
+                "migration."
             )
         elif np.exp(fit.hyper[f"log_sd_disorder_{name}"]) > _AT_A_TYPICAL_AGE:
             yield (

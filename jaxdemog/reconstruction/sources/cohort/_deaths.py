@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...specification import Part
 from ..staged import POOLED_TIPS
 from ._census import HALF
 from ._correlations import autoregressive, between_sexes
@@ -28,7 +29,10 @@ def probability_terms(rows: pd.DataFrame, labels: pd.DataFrame, context: CohortC
         readings=readings("mortality", means, context.grid.cells(rows), _distant(rows)),
         log_observed=log_hazard,
         variance=((upper - lower) / _WIDTH_OF_95_PERCENT) ** 2,
-        errors={"survey": Errors(context.parts["survey"], np.ones(len(rows)))},
+        errors={
+            "survey": Errors(context.parts["survey"], np.ones(len(rows))),
+            "omission": _lasting(rows, context.parts["omission"]),
+        },
         to_natural=lambda log_hazard: -np.expm1(-np.exp(log_hazard)),
     )
 
@@ -63,7 +67,10 @@ def sibling_terms(rows: pd.DataFrame, surveys: pd.Series, context: CohortContext
         ),
         log_observed=np.log(deaths),
         variance=1 / deaths,
-        errors={"survey": Errors(context.parts["survey"], shared)},
+        errors={
+            "survey": Errors(context.parts["survey"], shared),
+            "omission": _lasting(pooled, context.parts["omission"]),
+        },
     )
 
 
@@ -72,20 +79,10 @@ def registration_terms(rows: pd.DataFrame, context: CohortContext) -> Terms:
     by_age = _summed(rows, "age", ["sex", "period_start", "period_end"])
     pooled = _summed(by_age, "period", ["sex", "age_start", "age_end"])
     pooled = pooled.sort_values(["period_start", "sex", "age_start"], ignore_index=True)
-    ages, years = ((pooled[f"{x}_start"] + pooled[f"{x}_end"]) / 2 for x in ("age", "period"))
-    sexes = np.column_stack([pooled["sex"] != other for other in ("male", "female")])
-    sexes = sexes / sexes.sum(axis=1, keepdims=True)
-
     parts = context.parts
     errors = {"death_noise": Errors(parts["death_noise"], np.ones(len(pooled)))}
     incomplete = () if context.deaths_complete else ("completeness", "completeness_trend")
-    for name in ("death_pattern", *incomplete):
-        part = parts[name]
-        over_years = 1 if part.years is None else autoregressive(years, part.years)
-        over_ages = 1 if part.ages is None else autoregressive(ages, part.ages)
-        errors[name] = Errors(
-            part, sexes @ between_sexes(part.sexes) @ sexes.T * over_years * over_ages
-        )
+    errors |= {name: _lasting(pooled, parts[name]) for name in ("death_pattern", *incomplete)}
     deaths = pooled["deaths"].to_numpy() + HALF
     return Terms(
         labels=pooled.rename(columns={"deaths": "observed"}),
@@ -94,6 +91,17 @@ def registration_terms(rows: pd.DataFrame, context: CohortContext) -> Terms:
         variance=1 / deaths,
         errors=errors,
     )
+
+
+def _lasting(rows: pd.DataFrame, part: Part) -> Errors:
+    """An error that rows share, over whichever of ages and years the part has a length for."""
+    sexes = np.column_stack([rows["sex"] != other for other in ("male", "female")])
+    sexes = sexes / sexes.sum(axis=1, keepdims=True)
+    covariance = sexes @ between_sexes(part.sexes) @ sexes.T
+    for axis, length in (("age", part.ages), ("period", part.years)):
+        if length is not None:
+            covariance *= autoregressive((rows[f"{axis}_start"] + rows[f"{axis}_end"]) / 2, length)
+    return Errors(part, covariance)
 
 
 def _distant(rows: pd.DataFrame) -> np.ndarray:
