@@ -55,7 +55,7 @@ _OPTIONAL = [
 
 def render_atlas(out: Path, summary: pd.DataFrame, citations: Sequence[str]) -> str:
     """`citations` are those of the downloads, if the batch is of them."""
-    rows = summary.assign(region=summary.reindex(columns=["region"])["region"].fillna(""))
+    rows = summary.assign(region=summary["region"].fillna("") if "region" in summary else "")
     rows = rows.assign(**rows.reindex(columns=_OPTIONAL).astype(float))
     rows["link"] = [_link(out, folder) for folder in rows["folder"]]
     fitted, year = _with_indicators(out, rows[rows["status"].isin(SUCCESSES)])
