@@ -10,7 +10,7 @@ from jaxdemog.splines import PSpline, poisson_log_density, tensor_surface, unifo
 
 jax.config.update("jax_enable_x64", True)
 
-AGES, YEARS, SHAPE = 40, 30, (10, 8)
+AGES, YEARS, SHAPE = 30, 20, (8, 5)
 bases = uniform_basis(AGES, SHAPE[0]), uniform_basis(YEARS, SHAPE[1])
 
 rng = np.random.default_rng(0)

@@ -112,9 +112,10 @@ def _evaluate(marginal: Marginal, posterior: Posterior, frame: Frame, rule: Rule
         if not point.valid:
             point = marginal.start(theta, centre.u)
         objectives.append(point.objective)
-        gradients.append(point.gradient[frame.varied])
-        modes.append(point.u)
-        variances.append(np.array(marginal.compiled.hessian.variances(point.expansion.factor)))
+        if point.valid:
+            gradients.append(point.gradient[frame.varied])
+            modes.append(point.u)
+            variances.append(np.array(marginal.compiled.hessian.variances(point.expansion.factor)))
     valid = np.isfinite(objectives)
     if (lost := rule.weights[~valid].sum()) > _MOST_LOST:
         raise InputError(
@@ -127,7 +128,7 @@ def _evaluate(marginal: Marginal, posterior: Posterior, frame: Frame, rule: Rule
     normal = -((nodes**2).sum(axis=1) + len(frame.centre) * math.log(2 * math.pi)) / 2
     volume = np.linalg.slogdet(frame.root)[1] + log_slopes.sum(axis=1)
     log_ratios = volume - np.array(objectives)[valid] - normal
-    by_free = scale.log_slope_change(free) - np.array(gradients)[valid] * np.exp(log_slopes)
+    by_free = scale.log_slope_change(free) - np.array(gradients) * np.exp(log_slopes)
     masses = rule.weights[valid] * np.exp(log_ratios - log_ratios.max())
     log_evidence = float(log_ratios.max() + np.log(masses.sum()))
     return Mixture(
@@ -137,7 +138,7 @@ def _evaluate(marginal: Marginal, posterior: Posterior, frame: Frame, rule: Rule
         log_ratios=log_ratios - log_evidence,
         slopes=by_free @ frame.root + nodes,
         shares=masses / masses.sum(),
-        modes=np.array(modes)[valid],
-        variances=np.array(variances)[valid],
+        modes=np.array(modes),
+        variances=np.array(variances),
         log_evidence=log_evidence,
     )

@@ -57,11 +57,16 @@ def test_the_staged_hessian_and_its_pullback_agree_with_the_dense_way(case):
 
 
 @pytest.mark.parametrize(
-    "case", ["every source, five-year steps, walk", pytest.param("wheldon", marks=pytest.mark.slow)]
+    "case",
+    [
+        lambda: small_country(["sibling_probabilities"]),
+        pytest.param(wheldon_country, marks=pytest.mark.slow),
+    ],
+    ids=["spline", "wheldon"],
 )
 def test_errors_by_step_are_those_of_the_plain_delta_method(case, monkeypatch):
     monkeypatch.setattr(_sequential, "_FEWEST_LATENTS", 0)
-    _, model, hyper = set_up(CASES[case]())
+    _, model, hyper = set_up(case())
     engine = jd.Laplace(JOINT, model.zero_latents(), prior_normaliser=JOINT.prior_normaliser)
     fit = engine.fit(hyper, model, optimise=False, uncertainty="none", method="laplace")
     fit = fit.with_hyper_covariance(0.05 * (np.eye(len(hyper)) + 0.5))
