@@ -1,15 +1,17 @@
 """Our side of a benchmark of the general engine, in a process of its own."""
 
 import multiprocessing
-import resource
-import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 
 import jax
 import numpy as np
+import psutil
 
 import jaxdemog as jd
+
+_POLL = 0.05
 
 
 def fit_twice(make):
@@ -18,14 +20,23 @@ def fit_twice(make):
         return pool.submit(_fit_twice, make).result()
 
 
-def _peak_megabytes():
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+def _watch_memory():
+    """A list that fills with this process's megabytes. The system's peak counts the parent's."""
+    process = psutil.Process()
+    seen = [process.memory_info().rss / 1e6]
+
+    def watch():
+        while True:
+            time.sleep(_POLL)
+            seen.append(process.memory_info().rss / 1e6)
+
+    threading.Thread(target=watch, daemon=True).start()
+    return seen
 
 
 def _fit_twice(make):
     jax.config.update("jax_enable_x64", True)
-    before, case, seconds = _peak_megabytes(), make(), []
+    memory, case, seconds = _watch_memory(), make(), []
     for _ in range(2):
         began = time.perf_counter()
         # The first call pays for the analysis of a sparse density too.
@@ -42,4 +53,4 @@ def _fit_twice(make):
             "latents": sum(leaf.size for leaf in jax.tree.leaves(fit.latent)),
         }
         del fit
-    return found | {"seconds": seconds, "megabytes": _peak_megabytes() - before}
+    return found | {"seconds": seconds, "megabytes": max(memory) - memory[0]}

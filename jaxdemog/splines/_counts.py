@@ -1,5 +1,7 @@
 """Log densities of counts, which may be fractional."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -77,6 +79,14 @@ def _log_gamma_ratio(count: AnyArray, size: AnyArray) -> AnyArray:
         + (_stirling_remainder(raised + count) - _stirling_remainder(raised))
         - xp.log1p(count[None] / (size[None] + steps)).sum(axis=0)
     )
+
+
+def log_gamma(x: jax.Array) -> jax.Array:
+    """For positive x. Its derivatives are arithmetic, and so far quicker than JAX's polygammas."""
+    raised = x + _STIRLING_FROM
+    rising = math.prod((x + step for step in range(1, _STIRLING_FROM)), start=x)
+    series = (raised - 0.5) * jnp.log(raised) - raised + _stirling_remainder(raised)
+    return series + math.log(2 * math.pi) / 2 - jnp.log(rising)
 
 
 def _stirling_remainder(x: AnyArray) -> AnyArray:

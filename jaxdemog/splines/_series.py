@@ -6,22 +6,26 @@ with the counts.
 """
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln, log_ndtr
+from jax.scipy.special import log_ndtr
 from numpy.typing import ArrayLike
 
 from .._arrays import AnyArray, as_float64, namespace
 from .._errors import InputError
 from .._precision import in_float64
+from ._counts import log_gamma
+
+Result = TypeVar("Result")
 
 _DROP = 42.0  # Terms this far below the largest, in logs, are left out.
 _MARGIN = 3  # terms, for the error of Stirling's formula in that limit
 _NODES = 128
+_FEW_NODES = 40  # These are enough for small values, which are the common ones.
 # A series with more terms than nodes is split smoothly in two. Its head is summed. The rest varies
 # so slowly that its sum is its integral, which the trapezoidal rule gives in log j.
 _HEAD = 32
@@ -70,16 +74,24 @@ def _in_own_namespace(function: Callable[..., Array], *arguments: ArrayLike) -> 
     return function(*arrays)
 
 
-def _nodes(peak: Array, sharpness: Array, first: int) -> tuple[Array, Array]:
-    """Values of j along a last axis, and their log weights, for the series from `first` on."""
+def _over_nodes(
+    function: Callable[[Array, Array], Result], peak: Array, sharpness: Array, first: int
+) -> Result:
+    """A function of values of j along a last axis and their log weights, from j = `first` on."""
     peak, sharpness = (jax.lax.stop_gradient(each)[..., None] for each in (peak, sharpness))
     # Bernstein's bounds on the tails of a Poisson.
     drop = _DROP / sharpness
     reach = jnp.sqrt(2 * peak * drop) + _MARGIN
     lowest, highest = jnp.maximum(jnp.floor(peak - reach), first), peak + reach + 2 * drop / 3
-    steps = np.arange(_NODES)
+    return jax.lax.cond(
+        jnp.all(highest - lowest < _FEW_NODES),
+        lambda: function(lowest + np.arange(_FEW_NODES), jnp.zeros(())),
+        lambda: function(*_nodes(lowest, highest, first)),
+    )
 
-    start = jnp.maximum(lowest, _FIRST_OF_REST)
+
+def _nodes(lowest: Array, highest: Array, first: int) -> tuple[Array, Array]:
+    steps, start = np.arange(_NODES), jnp.maximum(lowest, _FIRST_OF_REST)
     spacing = jnp.log(highest / start) / (_NODES - _HEAD - 1)
     in_head = steps < _HEAD
     split = jnp.where(in_head, first + steps, start * jnp.exp(spacing * (steps - _HEAD)))
@@ -91,7 +103,7 @@ def _nodes(peak: Array, sharpness: Array, first: int) -> tuple[Array, Array]:
 
 def _log_sum(terms: Array) -> Array:
     """Relative to the largest term and its derivatives, which would otherwise cancel."""
-    is_largest = np.arange(_NODES) == terms.argmax(axis=-1, keepdims=True)
+    is_largest = np.arange(terms.shape[-1]) == terms.argmax(axis=-1, keepdims=True)
     largest = jnp.where(is_largest, terms, 0).sum(axis=-1)
     return largest + jnp.log(jnp.exp(terms - largest[..., None]).sum(axis=-1))
 
@@ -102,10 +114,13 @@ def _tweedie(y: Array, mean: Array, dispersion: Array, power: Array) -> Array:
     positive = jnp.where(y > 0, y, 1)
     peak = positive**below / (below * dispersion)
     shape = below / above
-    j, weights = _nodes(peak, 1 / above, first=1)
     slope = jnp.log(peak) / above + shape * jnp.log(shape)
-    terms = j * slope[..., None] - gammaln(j + 1) - gammaln(j * shape[..., None])
-    normaliser = _log_sum(terms + weights) - jnp.log(positive)
+
+    def series(j: Array, weights: Array) -> Array:
+        terms = j * slope[..., None] - log_gamma(j + 1) - log_gamma(j * shape[..., None])
+        return _log_sum(terms + weights)
+
+    normaliser = _over_nodes(series, peak, 1 / above, first=1) - jnp.log(positive)
     # A mean of zero would otherwise make NaN of a zero that is certain.
     kernel = mean**below / below + y * jnp.where(y > 0, mean, 1) ** -above / above
     value = jnp.where(y > 0, normaliser, 0) - kernel / dispersion
@@ -113,13 +128,18 @@ def _tweedie(y: Array, mean: Array, dispersion: Array, power: Array) -> Array:
     return jnp.where(valid, jnp.where(y < 0, -jnp.inf, value), jnp.nan)
 
 
-def _terms(log_rate: Array, nu: Array) -> tuple[Array, Array]:
-    j, weights = _nodes(jnp.exp(log_rate / nu), nu, first=0)
-    return j, j * log_rate[..., None] - nu[..., None] * gammaln(j + 1) + weights
+def _over_terms(function: Callable[[Array, Array], Result], log_rate: Array, nu: Array) -> Result:
+    """A function of the counts j and the logs of their weighted terms."""
+
+    def of_nodes(j: Array, weights: Array) -> Result:
+        return function(j, j * log_rate[..., None] - nu[..., None] * log_gamma(j + 1) + weights)
+
+    return _over_nodes(of_nodes, jnp.exp(log_rate / nu), nu, first=0)
 
 
 def _by_rate(count: Array, log_rate: Array, nu: Array) -> Array:
-    value = count * log_rate - nu * gammaln(count + 1) - _log_sum(_terms(log_rate, nu)[1])
+    normaliser = _over_terms(lambda _, terms: _log_sum(terms), log_rate, nu)
+    value = count * log_rate - nu * log_gamma(count + 1) - normaliser
     return jnp.where(nu > 0, jnp.where(count < 0, -jnp.inf, value), jnp.nan)
 
 
@@ -133,12 +153,11 @@ def _by_mean(count: Array, mean: Array, nu: Array) -> Array:
     return _by_rate(count, _log_rate(*jnp.broadcast_arrays(mean, nu)), nu)
 
 
-def _moments(log_rate: Array, nu: Array) -> tuple[Array, Array, Array]:
+def _moments(j: Array, terms: Array) -> tuple[Array, Array, Array]:
     """The mean, and the covariances of the count with itself and with its log factorial."""
-    j, terms = _terms(log_rate, nu)
     shares = jax.nn.softmax(terms)
     mean = (shares * j).sum(axis=-1)
-    away, logs = j - mean[..., None], gammaln(j + 1)
+    away, logs = j - mean[..., None], log_gamma(j + 1)
     logs -= (shares * logs).sum(axis=-1, keepdims=True)
     return mean, (shares * away**2).sum(axis=-1), (shares * away * logs).sum(axis=-1)
 
@@ -153,7 +172,7 @@ def _log_rate(mean: Array, nu: Array) -> Array:
 
     def improve(state: tuple[Array, ...]) -> tuple[Array, ...]:
         guess, low, high, _, count = state
-        found, variance, _ = _moments(guess, nu)
+        found, variance, _ = _over_terms(_moments, guess, nu)
         low, high = jnp.where(found < mean, guess, low), jnp.where(found > mean, guess, high)
         better = guess + jnp.log(mean / found) * found / variance
         better = jnp.where((low <= better) & (better <= high), better, (low + high) / 2)
@@ -169,5 +188,5 @@ def _log_rate(mean: Array, nu: Array) -> Array:
 @_log_rate.defjvp
 def _log_rate_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
     log_rate = _log_rate(*primals)
-    _, variance, with_log_factorial = _moments(log_rate, primals[1])
+    _, variance, with_log_factorial = _over_terms(_moments, log_rate, primals[1])
     return log_rate, (tangents[0] + with_log_factorial * tangents[1]) / variance
