@@ -17,6 +17,7 @@ from ..hessian.staged import StagedHessian
 from ..problem import DAMPINGS, Expansion, Problem, Sensitivity
 from ._compiled import Compiled
 from ._lockstep import is_in_lockstep
+from ._threads import side_by_side
 
 # With fewer latents, the whole matrix inside one program is quicker than loops in Python.
 _FEWEST_LATENTS = 700
@@ -31,10 +32,11 @@ def compile_problem(problem: Problem) -> Compiled:
 
 
 class _Sequential(NamedTuple):
-    """`Factor.extra`. Away from a mode the inverse is not needed, and the variances are NaN."""
+    """`Factor.extra`. Away from a mode the variances are NaN, and there is no sensitivity."""
 
     factor: RiccatiFactor
     variances: np.ndarray
+    sensitivity: Sensitivity | None = None
 
 
 class _EitherFactor(StagedHessian):
@@ -79,12 +81,20 @@ class SequentialCompiled(Compiled):
                     break
             else:
                 return Expansion(Factor(np.asarray(np.nan), None), np.asarray(damping), pullback)
-            if at_mode and damping == 0:
+            found = Factor(np.asarray(factor.log_determinant), None, _Sequential(factor, variances))
+            if not at_mode or damping > 0:
+                return Expansion(found, np.asarray(damping), pullback)
+
+            def pull_back() -> Any:
                 slopes, variances = sweeps.invert(factor)
-                del sweeps, pieces
-                pulled = self._pull_back(u, theta, np.bool_(exact), residuals, slopes)
-                pullback = np.asarray(pulled[0]) / 2, np.asarray(pulled[1]) / 2
-        found = Factor(np.asarray(factor.log_determinant), None, _Sequential(factor, variances))
+                return variances, self._pull_back(u, theta, np.bool_(exact), residuals, slopes)
+
+            # Every evaluation needs both, and neither needs the other.
+            (variances, pulled), sensitivity = side_by_side(
+                pull_back, lambda: self.sensitivity(u, theta, found)
+            )
+        found = found._replace(extra=_Sequential(factor, variances, sensitivity))
+        pullback = np.asarray(pulled[0]) / 2, np.asarray(pulled[1]) / 2
         return Expansion(found, np.asarray(damping), pullback)
 
     def steps(self, u: AnyArray, theta: AnyArray, exact: bool) -> Steps:
@@ -99,6 +109,8 @@ class SequentialCompiled(Compiled):
             return factor.extra.factor.solve(np.asarray(right))
 
     def sensitivity(self, u: AnyArray, theta: AnyArray, factor: Factor) -> Sensitivity:
+        if factor.extra is not None and factor.extra.sensitivity is not None:
+            return factor.extra.sensitivity
         gradient, mixed, curvature = jax.device_get(self._mixed(u, theta))
         jacobian = -self.solve(factor, mixed)
         with np.errstate(all="ignore"):

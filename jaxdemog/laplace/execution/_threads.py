@@ -44,3 +44,12 @@ def map_on_two_threads(function: Callable[[Item], Result], items: Sequence[Item]
         work()
         helping.result()
     return [results[index] for index in range(len(items))]
+
+
+def side_by_side(longer: Callable[[], Item], shorter: Callable[[], Result]) -> tuple[Item, Result]:
+    """Both results. The second is found on another thread, if there is a core for it."""
+    if not has_spare_core():
+        return longer(), shorter()
+    with ThreadPoolExecutor(1) as helper:
+        helping = helper.submit(in_float64(shorter))
+        return longer(), helping.result()
