@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import calendar
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -127,10 +128,11 @@ def projection_chart(result: Reconstruction) -> Chart:
 
 def births_chart(result: Reconstruction) -> Chart:
     draw = partial(_draw_yearly, result, "births", ("both",))
+    month = calendar.month_name[round(12 * result.inputs.grid.reference) % 12 + 1]
     caption = (
         "Each year's births are read from the size of that cohort in every later census. A year "
-        f"here starts at the model's date, {result.inputs.grid.reference:g} of the way through the "
-        "calendar year. Censuses in five-year groups cannot tell one year from the next."
+        f"here starts in {month}. Censuses in five-year groups cannot tell one year from the next, "
+        "and in single ages the years beside a sudden change can overshoot."
     )
     return Chart("Births by year", caption, [Panel("Births", draw)] * is_cohort(result))
 
