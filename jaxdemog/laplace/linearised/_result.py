@@ -125,10 +125,19 @@ class LinearisedFit(Fit):
     def derive(self, function: Function, *, bias_correct: bool = False) -> Derived:
         if bias_correct:
             self._require_laplace("Bias correction")
+        return self._derive(function, self._estimates, list(self._directions()))
+
+    def derive_from_latents(self, function: Function) -> Derived:
+        """`derive`, for a function that ignores its second argument, which is then empty.
+
+        Fits that have the same latents and other error parts share its compiled program.
+        """
+        directions = [(latent, {}) for latent, _ in self._directions()]
+        return self._derive(function, (self.latent, {}), directions)
+
+    def _derive(self, function: Function, at: PyTree, directions: list[PyTree]) -> Derived:
         program = Program(_squared_slopes, function)
-        chunks = map_on_spare_core(
-            lambda each: jax.device_get(program(self._estimates, each)), list(self._directions())
-        )
+        chunks = map_on_spare_core(lambda each: jax.device_get(program(at, each)), directions)
         value, variance = chunks[0][0], jax.tree.map(lambda *all: sum(all), *(c[1] for c in chunks))
         errors = jax.tree.map(
             lambda value, variance: np.where(np.isfinite(value), np.sqrt(variance), np.nan),

@@ -27,7 +27,8 @@ def tabulate(inputs: Inputs, model: Model, fit: Fit) -> dict[str, pd.DataFrame]:
     if fit.uncertainty == "none":
         errors = {key: np.full_like(value, np.nan) for key, value in estimates.items()}
     elif isinstance(model, CohortModel):
-        errors = jax.device_get(fit.derive(_estimator(model).estimates).std_error)
+        assert isinstance(fit, LinearisedFit)
+        errors = jax.device_get(fit.derive_from_latents(model.population.estimates).std_error)
     else:
         errors = jax.device_get(model.std_errors(fit))
     quantile = NormalDist().inv_cdf((1 + inputs.settings.fit.level) / 2)
@@ -80,8 +81,9 @@ def tabulate_draws(
     """One table's labels, repeated for each joint draw, with the columns `draw` and `value`."""
 
     def drawn(*keys: str) -> dict[str, np.ndarray]:
-        sample = fit.sample(draws, seed=seed)
-        return jax.device_get(_drawn_estimates(_estimator(model), sample, keys))
+        latent, hyper = fit.sample(draws, seed=seed)
+        estimator, hyper = _estimator(model, hyper)
+        return jax.device_get(_drawn_estimates(estimator, (latent, hyper), keys))
 
     every = parts(inputs, model, _estimates(model, fit.latent, fit.hyper))
     if wanted := [part for part in every if part.table == table]:
@@ -132,12 +134,13 @@ def _with_values(labels: pd.DataFrame, values: Mapping[str, np.ndarray]) -> pd.D
     return table[sorted(table, key=lambda column: column == "rests_on_prior")]
 
 
-def _estimator(model: Model) -> Estimator:
-    return model.population if isinstance(model, CohortModel) else model
+def _estimator(model: Model, hyper: PyTree) -> tuple[Estimator, PyTree]:
+    """The cohort model's hyperparameters are named after its censuses, and stay out of programs."""
+    return (model.population, {}) if isinstance(model, CohortModel) else (model, hyper)
 
 
 def _estimates(model: Model, latent: PyTree, hyper: PyTree) -> dict[str, np.ndarray]:
-    estimator = _estimator(model)
+    estimator, hyper = _estimator(model, hyper)
     return jax.device_get(Program(type(estimator).estimates, estimator)(latent, hyper))
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,6 +69,19 @@ def test_a_start_saves_steps_and_another_models_start_is_harmless(small_cohort_f
         assert len(again.tables["history"]) <= most
         assert again.summary["objective"] == pytest.approx(small_cohort_fit.summary["objective"])
         assert again.tables["census_quality"]["upper"].isna().all()
+
+
+def test_a_country_with_other_censuses_and_sources_compiles_nothing(small_cohort_fit):
+    jd.reconstruct(small_cohort_country())
+    events = []
+
+    def listen(event, *_, **__):
+        events.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    jd.reconstruct(small_cohort_country(census=three_censuses(), deaths=None, migration=None))
+    jax.monitoring.unregister_event_duration_listener(listen)
+    assert not [event for event in events if "/compile/" in event]
 
 
 def test_a_fit_that_runs_out_of_steps_says_so_in_its_report():
