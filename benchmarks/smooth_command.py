@@ -25,7 +25,6 @@ REPEATS_OF_ONE_CURVE = 3
 def seconds(wall, python, folder, *arguments):
     environment = os.environ | {
         "JAX_COMPILATION_CACHE_DIR": str(folder / "programs"),
-        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
         "PYTHONDONTWRITEBYTECODE": "",
     }
     command = [python, "-m", "jaxdemog", "smooth", *arguments, "--out", "out.csv"]
@@ -39,6 +38,7 @@ def main():
     parser.add_argument("--earlier", metavar="PYTHON", type=os.path.abspath)
     parser.add_argument("--curves", type=int, default=10_000)
     parser.add_argument("--cpu", action="store_true", help="processor time, for a busy machine")
+    parser.add_argument("--methods", nargs="+", default=METHODS)
     options = parser.parse_args()
     pythons = {"now": sys.executable} | ({"earlier": options.earlier} if options.earlier else {})
 
@@ -47,7 +47,7 @@ def main():
         folder = Path(scratch)
         for count in (1, 20, options.curves):
             simulate("migration", count).to_csv(folder / f"{count}.csv", index=False)
-        for method in METHODS:
+        for method in options.methods:
             for name, python in pythons.items():
                 one, few, many = (
                     (
