@@ -15,6 +15,7 @@ which costs nothing more than the gradient. This algebra runs in LAPACK on the h
 differs from one data set to the next and XLA would compile it again for each.
 """
 
+import collections
 import dataclasses
 import functools
 import itertools
@@ -56,6 +57,18 @@ class Structure:
     def seen_errors(self) -> list[Block]:
         return [block.among(self.seen) for block in self.errors]
 
+    @functools.cached_property
+    def _errors_by_rows(self) -> list[tuple[list[int], np.ndarray, np.ndarray]]:
+        """Parts that have the same rows: their numbers, those rows, and their matrices stacked."""
+        groups = collections.defaultdict(list)
+        for part, block in enumerate(self.seen_errors):
+            groups[block.rows.tobytes(), block.matrix.ndim].append(part)
+        blocks = self.seen_errors
+        return [
+            (parts, blocks[parts[0]].rows, np.stack([blocks[part].matrix for part in parts]))
+            for parts in groups.values()
+        ]
+
     @property
     def free(self) -> np.ndarray:
         return self.spread > 0
@@ -75,8 +88,9 @@ class Structure:
     def error_covariance(self, theta: np.ndarray) -> np.ndarray:
         """R, among the rows that are observed."""
         total = np.diag(self.variance[self.seen])
-        for block, log_sd in zip(self.seen_errors, theta[len(self.sizes) :], strict=True):
-            block.add_to(total, math.exp(2 * log_sd))
+        variances = np.exp(2 * theta[len(self.sizes) :])
+        for parts, rows, stacked in self._errors_by_rows:
+            Block(rows, np.tensordot(variances[parts], stacked, 1)).add_to(total)
         return total
 
     def log_prior(self, theta: np.ndarray) -> float:
@@ -112,14 +126,17 @@ class Marginal:
         self._working = structure.observed[structure.seen] - at.values + at.jacobian @ at.u
         every = np.arange(len(at.values))
         self._slopes = [at.jacobian[:, columns] for columns in structure.columns]
-        self._latent_blocks = [Block(every, slopes @ slopes.T) for slopes in self._slopes]
+        # In one array, so that their weighted sum is one pass through memory.
+        self._stacked = np.empty((len(self._slopes), len(every), len(every)))
+        for slopes, matrix in zip(self._slopes, self._stacked, strict=True):
+            np.matmul(slopes, slopes.T, out=matrix)
+        self._latent_blocks = [Block(every, matrix) for matrix in self._stacked]
 
     def evaluate(self, theta: np.ndarray) -> Point | None:
         """None if K is not positive definite to working precision."""
         structure, variances = self.structure, np.exp(2 * theta)
         covariance = structure.error_covariance(theta)
-        for block, variance in zip(self._latent_blocks, variances, strict=False):
-            block.add_to(covariance, variance)
+        covariance += np.tensordot(variances[: len(self._stacked)], self._stacked, 1)
         factor = cholesky(covariance)
         if factor is None:
             return None

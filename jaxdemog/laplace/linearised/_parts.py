@@ -97,8 +97,8 @@ class Block(NamedTuple):
         matrix = self.matrix if inside.all() else self.matrix[np.ix_(*[inside] * self.matrix.ndim)]
         return Block((np.cumsum(kept) - 1)[self.rows[inside]], matrix)
 
-    def add_to(self, total: np.ndarray, variance: float) -> None:
-        total[self._cells] += variance * self.matrix
+    def add_to(self, total: np.ndarray) -> None:
+        total[self._cells] += self.matrix
 
     def inner(self, other: np.ndarray) -> float:
         """The trace of its product with a symmetric matrix."""
