@@ -1,5 +1,6 @@
 """Two independent evaluations at a time, since XLA keeps a small one on a single core."""
 
+import contextvars
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,8 @@ from ..._precision import in_float64
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_in_pair = contextvars.ContextVar("in_pair", default=False)
 
 
 def has_spare_core() -> bool:
@@ -33,10 +36,12 @@ def map_on_two_threads(function: Callable[[Item], Result], items: Sequence[Item]
     results, waiting = {}, iter(range(len(items)))
 
     def work() -> None:
+        token = _in_pair.set(True)
         try:
             for index in waiting:
                 results[index] = function(items[index])
         finally:
+            _in_pair.reset(token)
             list(waiting)  # An error or Ctrl-C leaves nothing for the other thread to start.
 
     with ThreadPoolExecutor(1) as helper:
@@ -48,7 +53,7 @@ def map_on_two_threads(function: Callable[[Item], Result], items: Sequence[Item]
 
 def side_by_side(longer: Callable[[], Item], shorter: Callable[[], Result]) -> tuple[Item, Result]:
     """Both results. The second is found on another thread, if there is a core for it."""
-    if not has_spare_core():
+    if _in_pair.get() or not has_spare_core():
         return longer(), shorter()
     with ThreadPoolExecutor(1) as helper:
         helping = helper.submit(in_float64(shorter))
