@@ -28,6 +28,8 @@ def sentences(result: Reconstruction) -> Iterator[str]:
         found = f"missed about {1 - row.estimate:.1%} of {who}{ages}"
         if row.estimate > 1 + _LEAST:
             found = f"counted about {row.estimate - 1:.1%} more than {who}{ages}"
+        elif row.estimate > 1 - _LEAST:
+            found = f"counted about the whole of {who}{ages}"
         if math.isfinite(row.upper):
             level = percent(result.summary["level"])
             found += f" ({level} interval: {_interval(row.lower, row.upper)})"

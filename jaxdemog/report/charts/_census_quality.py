@@ -64,7 +64,8 @@ def exaggeration_chart(result: Reconstruction) -> Chart:
     caption = (
         "Above 100%, a census has a larger share of people aged 70 and over than can have survived "
         "from the censuses before, at the estimated death rates. The usual cause is that people "
-        "add years to their age; death rates that are too high in the prior look the same."
+        "add years to their age; death rates that are too high in the prior look the same. "
+        "Below 100%, the old were missed, or more of them had left or died than the prior says."
     )
     panels = [Panel("People aged 70 and over", draw)] * bool(len(rows))
     return Chart("Exaggeration of old ages", caption, panels)

@@ -6,6 +6,7 @@ import calendar
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -59,13 +60,18 @@ def projected(result: Reconstruction) -> pd.DataFrame:
 def telling_years(result: Reconstruction) -> list[int]:
     """The first and last periods of the data, and one well between them that shows any crisis.
 
-    That is the one in which adult mortality is furthest above its prior.
+    That is the one in which adult mortality is furthest above its prior; or above its trend, in
+    the cohort model, whose prior knows of crises.
     """
     rows = indicator(result, "35q15")
     years = chosen_years(rows, result.inputs.grid.step)
     margin = _MARGIN * (years[-1] - years[0])
     inner = rows[rows["year"].between(years[0] + margin, years[-1] - margin, "neither")]
-    excess = (inner["estimate"] / inner["prior"]).groupby(inner["year"]).mean().dropna()
+    usual = inner["prior"]
+    if is_cohort(result):
+        ends = rows[rows["year"].isin([years[0], years[-1]])].groupby("year")["estimate"].mean()
+        usual = np.interp(inner["year"], ends.index, ends)
+    excess = (inner["estimate"] / usual).groupby(inner["year"]).mean().dropna()
     return [years[0], int(excess.idxmax()), years[-1]] if len(excess) else years
 
 
@@ -176,6 +182,8 @@ def adult_mortality_chart(result: Reconstruction) -> Chart:
             "its years and any published limits. It is not corrected for recall, so reports of the "
             "distant past may lie below the line."
         )
+        if is_cohort(result):
+            caption += " So may all of them, as the fit allows for deaths that go unreported."
     if "completeness" in result.tables:
         caption += " Registered deaths are drawn as they are, without allowing for those missed."
     return Chart("Adult mortality", caption, panels, shared="y")
@@ -206,7 +214,8 @@ def migration_by_year_chart(result: Reconstruction) -> Chart:
         "Above zero, more people arrive than leave. Migration is not observed: it is what the "
         "censuses need beyond births and deaths, "
     ) + (
-        "where their own errors are a less likely cause."
+        "where their own errors are a less likely cause. Steps every five years come from the "
+        "prior's periods, and are not findings."
         if is_cohort(result)
         else "so it also takes up changes in their coverage."
     )

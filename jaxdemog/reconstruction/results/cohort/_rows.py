@@ -13,7 +13,7 @@ from ...sources.cohort import census_names
 from .._labels import observation_labels
 
 # A census is named when so much of its departure from the truth is like no other census's.
-_OF_ITS_TOTAL, _AT_A_TYPICAL_AGE = 0.08, 0.25
+_OF_ITS_TOTAL, _AT_A_TYPICAL_AGE = 0.08, 0.2
 
 
 def _forecasts(
@@ -63,5 +63,6 @@ def unreconciled(inputs: Inputs, model: CohortModel, fit: LinearisedFit) -> Iter
         elif np.exp(fit.hyper[f"log_sd_disorder_{name}"]) > _AT_A_TYPICAL_AGE:
             yield (
                 f"{census}: its shape by age and sex is unlike theirs, and the fit has given it "
-                "little weight. Check its table."
+                "little weight. Either its table is wrong, or the prior's migration is; if so, the "
+                "estimates for those years are wrong too."
             )
