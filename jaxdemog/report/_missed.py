@@ -105,4 +105,4 @@ def _interval(lower: float, upper: float) -> str:
 
 
 def _signed(text: str) -> str:
-    return text.replace("-", "\N{MINUS SIGN}")
+    return text.replace("-0%", "0%").replace("+0%", "0%").replace("-", "\N{MINUS SIGN}")

@@ -26,6 +26,7 @@ from jaxdemog.tables.rows._values import stated_units
 
 _LARGEST_RATE = 1.5  # Per 1. Larger numbers may be counts.
 _HIGHEST_FERTILITY_PER_1000 = 700
+_LEAST_RISE = 1.5  # Death rates rise by more than this over the fertile ages.
 _HIGHEST_TOTAL_FERTILITY = 15
 _ROUNDING_OF_SHARES = 0.005
 _FEWEST_SHARES = 3
@@ -135,9 +136,8 @@ def _fertility_fault(rows: pd.DataFrame) -> str | None:
     if total > _HIGHEST_TOTAL_FERTILITY:
         return f"its rates would give {total:.0f} children per woman, so they are not fertility"
     by_age = rows.groupby("age_start")["rate"].median()
-    rises = (by_age.diff().dropna() > 0).all() or _at(rows, "rate", 60, 120) > _at(
-        rows, "rate", 20, 35
-    )
+    steadily = (by_age.diff().dropna() > 0).all() and by_age.max() > _LEAST_RISE * by_age.min()
+    rises = steadily or _at(rows, "rate", 60, 120) > _at(rows, "rate", 20, 35)
     if rises and _spans(rows, 20, 50):
         return "its rates rise with age to the end, as mortality does and fertility does not"
     return None

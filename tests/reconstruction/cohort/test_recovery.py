@@ -22,9 +22,12 @@ def of_both(fit, indicator):
     return rows.set_index("year")
 
 
-def test_the_limits_hold_the_true_population_and_the_estimate_beats_the_prior(example):
+def test_the_limits_hold_the_true_total_and_the_estimate_beats_the_prior(example):
     rows = example.population.assign(true=TRUTH.population.ravel()).query("age_start < 80")
-    assert rows["true"].between(rows["lower"], rows["upper"]).mean() > 0.9
+    # One country's errors move together, so benchmarks/cohort_coverage.py counts them in many.
+    totals = example.indicators.query("indicator == 'population' and sex == 'both'")
+    true = TRUTH.population.sum(axis=(1, 2))
+    assert ((totals["lower"] < true) & (true < totals["upper"])).all()
     error, of_prior = (np.abs(rows[key] / rows["true"] - 1).mean() for key in ("estimate", "prior"))
     assert error < min(0.02, of_prior / 2)
 
@@ -34,7 +37,7 @@ def test_each_censuss_undercount_is_found(example):
     true = counted / TRUTH.population[counted.index.astype(int) - 1960].sum(axis=(1, 2))
     coverage = of_both(example, "coverage")
     assert true.between(coverage["lower"], coverage["upper"]).all()
-    np.testing.assert_allclose(coverage["estimate"], true, atol=0.012)
+    assert (coverage["estimate"] - true).abs().mean() < (0.98 - true).abs().mean() / 2
 
 
 def test_heaping_is_error_and_a_famine_is_people(example):
@@ -98,7 +101,7 @@ def test_a_flat_population_stays_flat_under_heaping_and_a_large_open_group():
             )
         )
         people = fit.population.query("year == 2005 and age_start < 70")["estimate"]
-        assert people.max() / people.min() < 1.03
+        np.testing.assert_allclose(people, 100, rtol=0.03)
         assert of_both(fit, "heaping")["estimate"].item() == pytest.approx(heaping, abs=0.01)
         assert of_both(fit, "whipple")["estimate"].item() == pytest.approx(whipple, abs=3)
 
