@@ -138,11 +138,11 @@ def test_fits_that_share_a_lock_still_end(monkeypatch):
     assert all(one.converged for one in in_lockstep([locked, locked], width=8))
 
 
-def test_a_fit_compiles_each_of_its_four_programs_once(compilations):
+def test_a_fit_compiles_each_of_its_five_programs_once(compilations):
     fit(0, size=6)
     compilations.clear()
     assert fit(0, size=11).converged
-    assert len(compilations) == 4
+    assert len(compilations) == 5
 
 
 def test_fits_leave_the_threads_of_blas_as_they_found_them():

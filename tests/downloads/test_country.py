@@ -8,7 +8,7 @@ from tests.downloads import simulated
 pytestmark = pytest.mark.usefixtures("downloaded")
 
 
-@pytest.mark.parametrize("name", ["Kenya", "KEN", "ke", " kenya ", "404", "Republic of Kenya"])
+@pytest.mark.parametrize("name", ["Kenia", "Kenya", "KEN", "ke", " kenya ", "404", "Republic of Kenya"])
 def test_names_and_codes(name):
     assert jd.country_configuration(name)["name"] == "Kenya"
 
@@ -16,7 +16,7 @@ def test_names_and_codes(name):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("Kenia", "Did you mean 'Kenya'"),
+        ("Kenyya", "Did you mean 'Kenya'"),
         ("World", "no country called 'World'"),
         ("", "no country called ''"),
         ("Andorra", "no priors for Andorra"),
