@@ -8,7 +8,9 @@ from tests.downloads import simulated
 pytestmark = pytest.mark.usefixtures("downloaded")
 
 
-@pytest.mark.parametrize("name", ["Kenia", "Kenya", "KEN", "ke", " kenya ", "404", "Republic of Kenya"])
+@pytest.mark.parametrize(
+    "name", ["Kenia", "Kenya", "KEN", "ke", " kenya ", "404", "Republic of Kenya"]
+)
 def test_names_and_codes(name):
     assert jd.country_configuration(name)["name"] == "Kenya"
 

@@ -132,7 +132,7 @@ class LinearisedFit(Fit):
 
         Fits that have the same latents and other error parts share its compiled program.
         """
-        directions = [(latent, {}) for latent, _ in self._directions()]
+        directions: list[PyTree] = [(latent, {}) for latent, _ in self._directions()]
         return self._derive(function, (self.latent, {}), directions)
 
     def _derive(self, function: Function, at: PyTree, directions: list[PyTree]) -> Derived:
