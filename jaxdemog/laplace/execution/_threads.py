@@ -10,6 +10,7 @@ import jax
 
 from ..._limits import core_count
 from ..._precision import in_float64
+from ._lockstep import is_in_lockstep
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,7 +27,8 @@ def has_spare_core() -> bool:
 def map_on_spare_core(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The results in order. The first is found alone, since it may have a program to compile."""
     first = list(map(function, items[:1]))
-    if has_spare_core() and len(items) > 2:
+    # The other threads of a lockstep wait for this one, and would not wait for a helper.
+    if has_spare_core() and not is_in_lockstep() and len(items) > 2:
         return first + map_on_two_threads(function, items[1:])
     return first + list(map(function, items[1:]))
 

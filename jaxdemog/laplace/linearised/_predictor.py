@@ -61,22 +61,19 @@ class Predictor:
         rows, count = jax.tree.map(np.asarray, rows), count_rows(rows)
         values, jacobian = np.empty(count), np.empty((count, len(u)))
 
-        # The other threads of a lockstep wait for this one, and would not wait for a helper.
-        together = is_in_lockstep()
-        run = self._run_in_lockstep if together else self._program
-
         def fill(start: int) -> None:
             index = np.minimum(np.arange(start, start + _CHUNK), count - 1)
-            results = run(u, jax.tree.map(lambda leaf: leaf[index], rows))
+            results = self._run(u, jax.tree.map(lambda leaf: leaf[index], rows))
             for whole, chunk in zip((values, jacobian), results, strict=True):
                 whole[start : start + _CHUNK] = np.asarray(chunk)[: count - start]
 
-        starts = range(0, count, _CHUNK)
-        list(map(fill, starts) if together else map_on_spare_core(fill, starts))
+        map_on_spare_core(fill, range(0, count, _CHUNK))
         return Linearisation(u, values, jacobian)
 
-    def _run_in_lockstep(self, u: np.ndarray, rows: PyTree) -> tuple[jax.Array, jax.Array]:
-        return run_in_lockstep(BoundPredictor.differentiate, self._bound, u, rows)
+    def _run(self, u: np.ndarray, rows: PyTree) -> tuple[jax.Array, jax.Array]:
+        if is_in_lockstep():
+            return run_in_lockstep(BoundPredictor.differentiate, self._bound, u, rows)
+        return self._program(u, rows)
 
 
 def count_rows(rows: PyTree) -> int:
