@@ -1,6 +1,6 @@
 """How often the cohort model's 95% limits hold the truth, in simulated countries.
 
-    python -m benchmarks.cohort_coverage [--countries 100]
+    python -m benchmarks.cohort_coverage [--countries 100] [--workers 2]
 
 Each country has the example's priors. Its true population departs from them as the model expects,
 with standard deviations that are drawn from their priors too. Its censuses do not follow the
@@ -74,8 +74,10 @@ def country(seed: int) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--countries", type=int, default=100)
-    with workers(2) as pool:
-        table = pd.DataFrame(pool.map(country, range(parser.parse_args().countries)))
+    parser.add_argument("--workers", type=int, default=2)
+    options = parser.parse_args()
+    with workers(options.workers) as pool:
+        table = pd.DataFrame(pool.map(country, range(options.countries)))
     print(f"Percent of the time, in {len(table)} simulated countries:")
     print(table.agg(["mean", "sem"]).T.round(1).to_string())
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import random
+import shutil
 import sys
 import time
 
@@ -91,10 +92,20 @@ def test_twenty_kills_at_random_moments_change_no_result(start, tmp_path):
     countries = {f"Land {number}": 2 + number % 3 for number in range(8)}
     options = "--uncertainty", "none", "--no-report", "--workers", "1"
     command = "jaxdemog", "batch", write_world(tmp_path, countries), *options, "--out"
-    calm, out, chance, finished = tmp_path / "calm", tmp_path / "out", random.Random(1), []
+    calm, out, chance, stages = tmp_path / "calm", tmp_path / "out", random.Random(1), []
+    began = time.monotonic()
     assert start(*command, calm).wait() == 0
-    while len(finished) < 20:
-        moment, writes = time.monotonic() + chance.uniform(0, 12), chance.randint(1, 4)
+    whole = time.monotonic() - began
+    tables = [path.relative_to(calm) for path in calm.rglob("*.csv") if path.stem != "summary"]
+    assert len(tables) > 5 * len(countries)
+
+    def check_and_clear():
+        for table in tables:
+            assert (out / table).read_bytes() == (calm / table).read_bytes(), table
+        shutil.rmtree(out)
+
+    while len(stages) < 20:
+        moment, writes = time.monotonic() + chance.uniform(0, whole), chance.randint(1, 6)
         parent, seen = start(*command, out), set(out.glob("*"))
         while time.monotonic() < moment and writes > 0 and parent.poll() is None:
             new = {path for path in out.glob("*") if path.is_dir()} - seen
@@ -104,13 +115,11 @@ def test_twenty_kills_at_random_moments_change_no_result(start, tmp_path):
         workers = fitters(parent)
         with contextlib.suppress(psutil.NoSuchProcess):
             parent.kill()
-        if parent.wait() != 0:
-            finished.append(len(list(out.glob("Land*"))))
+        if parent.wait() == 0:
+            check_and_clear()
+        else:
+            stages.append(len(list(out.glob("Land*"))))
         until(lambda workers=workers: all(map(has_ended, workers)))
-    assert len(set(finished)) > 2, "The kills were all at one stage of the batch."
+    assert len(set(stages)) > 2, "The kills were all at one stage of the batch."
     assert start(*command, out).wait() == 0
-    assert "skipped" in set(pd.read_csv(out / "summary.csv")["run"])
-    tables = [path.relative_to(calm) for path in calm.rglob("*.csv") if path.stem != "summary"]
-    assert len(tables) > 5 * len(countries)
-    for table in tables:
-        assert (out / table).read_bytes() == (calm / table).read_bytes(), table
+    check_and_clear()

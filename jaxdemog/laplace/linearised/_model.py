@@ -56,6 +56,7 @@ class LinearisedLaplace:
         latent_start: Mapping[str, ArrayLike] | None = None,
         optimise: bool = True,
         uncertainty: Uncertainty = "full",
+        average_variances: bool = False,
         max_steps: int = 200,
         on_step: Callable[[Step], None] | None = None,
         throw: bool = True,
@@ -72,6 +73,9 @@ class LinearisedLaplace:
             latent_start: Start values of any latent parts, in place of zeros.
             optimise: If false, hold the standard deviations at their start values.
             uncertainty: "conditional" treats them as known; "none" gives no standard errors.
+            average_variances: With "full", average the errors over the uncertain standard
+                deviations. By default they are taken at their mode, as in TMB, and limits are
+                then too narrow where the data say little about some of them.
             max_steps: The most linearisations after the first.
             on_step: Called after each linearisation.
             throw: Whether a fit that fails raises `FitError`, or is returned.
@@ -98,7 +102,7 @@ class LinearisedLaplace:
                 )
             iteration = Iteration(structure, linearise, on_step or (lambda _: None))
             outcome = iteration.run(u, theta, optimise=optimise, max_steps=max_steps)
-            fit = conclude(binding, outcome, uncertainty)
+            fit = conclude(binding, outcome, uncertainty, average_variances)
         if throw and not fit.status.succeeded:
             raise FitError(fit)
         return fit

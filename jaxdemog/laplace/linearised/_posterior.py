@@ -6,6 +6,10 @@ H = D^-1 + J' R^-1 J, for the latents' prior variances D and the errors' covaria
 A quantity q that is linear in the parts has c = Cov(z, q), a sum over parts, and then
 
     E[q | y] = c'a        Var(q | y) = Var(q) - c'K^-1 c + m V m',    m = dE[q | y] / dtheta
+
+That takes the first variance at the mode of theta, as TMB does. Its mean over theta is larger, most
+of all for a part that the data say little about: a log-normal sd^2 has the mean exp(2 theta + 2 V).
+So an averaged posterior takes that variance at theta + diag V.
 """
 
 import dataclasses
@@ -17,6 +21,9 @@ from scipy.linalg import lapack, solve_triangular
 
 from ._marginal import Marginal, Point, Structure, cholesky
 
+# A normal overstates the upper tail of a vague theta, where the likelihood soon falls steeply.
+_MOST_WIDENING = 0.5
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class RowPosterior:
@@ -24,11 +31,13 @@ class RowPosterior:
 
     Attributes:
         hyper_root: C, where V = C C'. It has a column for each uncertain standard deviation.
+        averaged: Whether variances are averaged over theta.
     """
 
     marginal: Marginal
     point: Point
     hyper_root: np.ndarray
+    averaged: bool
 
     @property
     def structure(self) -> Structure:
@@ -38,10 +47,19 @@ class RowPosterior:
     def mode(self) -> np.ndarray:
         return self.marginal.mode(self.point)
 
+    @functools.cached_property
+    def _for_variances(self) -> Point:
+        if not (self.averaged and self.hyper_root.any()):
+            return self.point
+        widening = np.minimum((self.hyper_root**2).sum(axis=1), _MOST_WIDENING)
+        widened = self.marginal.evaluate(self.point.theta + widening)
+        assert widened is not None  # Larger variances keep K positive definite.
+        return widened
+
     def scaled_precision(self) -> np.ndarray:
         """H for the latents over their standard deviations, which is well conditioned."""
-        factor = cholesky(self.structure.error_covariance(self.point.theta))
-        scaled = self.marginal.at.jacobian * self.structure.latent_sds(self.point.theta)
+        factor = cholesky(self.structure.error_covariance(self._for_variances.theta))
+        scaled = self.marginal.at.jacobian * self.structure.latent_sds(self._for_variances.theta)
         whitened = solve_triangular(factor, scaled, lower=True, check_finite=False)
         return whitened.T @ whitened + np.eye(len(self.mode))
 
@@ -50,7 +68,7 @@ class RowPosterior:
         """Rows of deviations of u whose outer products sum to its covariance, theta's last."""
         inverse = lapack.dtrtri(cholesky(self.scaled_precision()), lower=True, overwrite_c=True)[0]
         shifts = (self.marginal.mode_slopes(self.point) @ self.hyper_root).T
-        return np.vstack([inverse * self.structure.latent_sds(self.point.theta), shifts])
+        return np.vstack([inverse * self.structure.latent_sds(self._for_variances.theta), shifts])
 
     @property
     def theta_root(self) -> np.ndarray:
@@ -68,7 +86,8 @@ class RowPosterior:
             jacobian: Of all rows.
         """
         structure, point, seen = self.structure, self.point, self.structure.seen
-        crossed, prior = np.zeros((len(weights), seen.sum())), np.zeros(len(weights))
+        wide, prior = self._for_variances, np.zeros(len(weights))
+        crossed, widely_crossed = np.zeros((2, len(weights), seen.sum()))
         slopes = np.zeros((len(weights), len(point.theta)))
         for part in parts:
             if part < len(structure.sizes):
@@ -76,11 +95,11 @@ class RowPosterior:
                 with_rows = weights @ columns @ columns.T
             else:
                 with_rows = structure.errors[part - len(structure.sizes)].applied_to(weights)
-            with_rows *= np.exp(2 * point.theta[part])
-            prior += (with_rows * weights).sum(axis=1)
-            crossed += with_rows[:, seen]
-            slopes[:, part] = 2 * with_rows[:, seen] @ point.weights
-        solved = crossed @ point.inverse
-        loadings = (slopes - solved @ point.pulls.T) @ self.hyper_root
-        variance = prior - (solved * crossed).sum(axis=1) + (loadings**2).sum(axis=1)
-        return crossed @ point.weights, np.maximum(variance, 0)
+            size, wide_size = np.exp(2 * point.theta[part]), np.exp(2 * wide.theta[part])
+            prior += wide_size * (with_rows * weights).sum(axis=1)
+            crossed += size * with_rows[:, seen]
+            widely_crossed += wide_size * with_rows[:, seen]
+            slopes[:, part] = 2 * size * with_rows[:, seen] @ point.weights
+        loadings = (slopes - crossed @ (point.inverse @ point.pulls.T)) @ self.hyper_root
+        explained = (widely_crossed @ wide.inverse * widely_crossed).sum(axis=1)
+        return crossed @ point.weights, np.maximum(prior - explained + (loadings**2).sum(axis=1), 0)

@@ -215,7 +215,7 @@ class LinearisedFit(Fit):
         raise InputError("This needs a fit by `Laplace`, and this one is linearised among rows.")
 
 
-def conclude(binding: Binding, outcome: Outcome, asked: Uncertainty) -> LinearisedFit:
+def conclude(binding: Binding, outcome: Outcome, asked: Uncertainty, averaged: bool) -> LinearisedFit:
     status, marginal, point, history = outcome
     uncertainty = asked if status.succeeded else "none"
     u, theta = np.full(binding.predictor.layout.size, np.nan), np.full(len(binding.parts), np.nan)
@@ -232,7 +232,7 @@ def conclude(binding: Binding, outcome: Outcome, asked: Uncertainty) -> Linearis
             else:
                 root = np.zeros((len(theta), free.sum()))
                 root[free] = vectors / np.sqrt(values)
-        posterior = RowPosterior(marginal, point, root)
+        posterior = RowPosterior(marginal, point, root, averaged)
         u, theta = posterior.mode, point.theta
         if uncertainty != "none":
             errors = _std_errors(binding, posterior)

@@ -130,6 +130,23 @@ def test_a_linear_model_has_the_errors_of_the_dense_fit(linear):
         np.testing.assert_allclose(flat(ours), flat(theirs), rtol=0, atol=1e-8)
 
 
+def test_averaged_variances_are_those_of_draws_of_a_vague_standard_deviation():
+    """No row reads `unseen`, so its posterior is its prior: a normal of log-normal sd."""
+    latents = {"seen": LatentPart((1,), spread=0), "unseen": LatentPart((1,), sd=2.0, spread=0.5)}
+    model = LinearisedLaplace(lambda u, row, _: u["seen"][0] + row * u["unseen"][0], latents)
+    arguments = [0.3, -0.1, np.nan], np.array([0.0, 0.0, 1.0])
+    plain, averaged = (
+        model.fit(*arguments, variance=1e-12 + np.array([1, 1, 0]), average_variances=choice)
+        for choice in (False, True)
+    )
+    sd = math.sqrt(stats.lognorm(0.5, scale=2.0).moment(2))
+    assert plain.latent_std_error["unseen"].item() == pytest.approx(2.0)
+    assert averaged.latent_std_error["unseen"].item() == pytest.approx(sd)
+    assert averaged.part("unseen").std_error[2] == pytest.approx(sd)
+    assert averaged.predict_observations().std_error[2] == pytest.approx(math.hypot(sd, 3**-0.5))
+    np.testing.assert_array_equal(flat(plain.latent), flat(averaged.latent))
+
+
 def test_a_known_covariance_gives_the_same_errors_and_draws(linear):
     fit, data = linear
     again = fitted(*data, hyper_start=fit.hyper, optimise=False, uncertainty="conditional")

@@ -118,6 +118,7 @@ class CohortModel:
             },
             variance=np.concatenate([terms.variance for terms in self.terms.values()]),
             hyper_start=hyper_start,
+            average_variances=True,
             **options,
         )
 

@@ -23,8 +23,12 @@ _HEAPING_WINDOW = 10
 # Another territory differs in its age structure too, by about this share of its size's difference.
 _MISFIT_BY_AGE = 0.2
 _OF_EACH_CENSUS = ("misfit", "disorder")
-# Cohorts are common to the sexes, so heaping must be able to be, or it could pass for them.
-_BETWEEN_SEXES = {"heaping": 1.0, "heaping_even": 1.0, "heaping_sex": -1.0}
+# Where the sexes' difference has a standard deviation of its own, its being small does not make
+# their common error seem small too. Nor can heaping, which is then common, pass for cohorts.
+_BETWEEN_SEXES = {
+    **dict.fromkeys(["level", "coverage", "heaping", "heaping_even"], 1.0),
+    **dict.fromkeys(["coverage_sex", "heaping_sex"], -1.0),
+}
 _MOST_FADING = 1.5  # In the log of a standard deviation.
 # A fit that starts with small errors can rest where cohorts, or all censuses, take the blame.
 _STARTS = {
@@ -42,9 +46,13 @@ _VARIANCE_OF_A_GAP = 1e4
 def census_terms(rows: pd.DataFrame, censuses: np.ndarray, context: CohortContext) -> Terms:
     """The terms of `rows`, each of which belongs to the census that `censuses` numbers."""
     times, cells = time_shares(rows, context.grid), context.grid.cells(rows)
-    people = np.tensordot(times, context.population, 1) * cells
-    expected, counts = people.sum(axis=(1, 2)), rows["count"].to_numpy(dtype=np.float64)
-    weights = sparse.csr_array(people.reshape(len(rows), -1) / expected[:, None])
+    everyone = np.tensordot(times, context.population, 1)
+    expected, counts = (everyone * cells).sum(axis=(1, 2)), rows["count"].to_numpy(dtype=np.float64)
+    # What a row gains from an error in each cell, and if each cell says that it is a year older.
+    inside, moving_in = (
+        sparse.csr_array((everyone * each).reshape(len(rows), -1) / expected[:, None])
+        for each in (cells, np.diff(cells * 1.0, append=cells[..., -1:]))
+    )
     held_out = np.broadcast_to(rows.get("held_out", False), len(rows))
 
     parts, ages = context.parts, context.grid.age_start
@@ -54,6 +62,7 @@ def census_terms(rows: pd.DataFrame, censuses: np.ndarray, context: CohortContex
     for name, over_ages in _over_ages(parts, ages):
         part, start = parts[name], _STARTS.get(name)
         over_sexes = between_sexes(_BETWEEN_SEXES.get(name, part.sexes))
+        weights = moving_in if name == "overstatement" else inside
         covariance = weights @ (weights @ np.kron(over_sexes, over_ages)).T
         if name in _OF_EACH_CENSUS:
             for census, label in census_names(rows, censuses).items():
@@ -106,17 +115,21 @@ def _over_ages(parts: Mapping[str, Part], ages: np.ndarray) -> Iterator[tuple[st
 
     apart = ages[:, None] - ages
     digits = ((apart % 10 == 0) - 0.1 + (apart % 5 == 0) - 0.2) / 1.7
-    bell = np.exp(-(distances(ages, parts["exaggeration"].ages) ** 2) / 2)
     young_adults = np.exp(-(((ages - 25) / 8) ** 2) / 2)
     heaping = np.minimum(0.2 + ages / 40, 1.8)
 
     def lasting(name: str) -> np.ndarray:
         return autoregressive(ages, parts[name].ages)
 
+    def bell(name: str) -> np.ndarray:
+        return np.exp(-(distances(ages, parts[name].ages) ** 2) / 2)
+
     yield "level", np.ones(apart.shape)
     yield "coverage", np.ones(apart.shape)
+    yield "coverage_sex", np.ones(apart.shape)
     yield "children", scaled(np.exp(-ages / 4), lasting("children"))
-    yield "exaggeration", scaled(np.minimum(past(50), 4 / 3) ** 2, bell)
+    yield "overstatement", scaled(past(50), bell("overstatement"))
+    yield "exaggeration", scaled(np.minimum(past(50), 4 / 3) ** 2, bell("exaggeration"))
     yield "oldest", scaled(np.clip((ages - 80) / 8, 0, 1.5) ** 2, lasting("oldest"))
     most_missed = 1 + 1.5 * np.exp(-ages / 4) + young_adults + past(55)
     yield "smooth", scaled(most_missed, matern(ages, parts["smooth"].ages))
