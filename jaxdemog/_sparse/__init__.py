@@ -4,6 +4,6 @@ METIS gives the order. The arithmetic is LAPACK's and BLAS's, on dense blocks, i
 """
 
 from ._analysis import Analysis, analyse
-from ._factor import SparseFactor, invert_triangle
+from ._factor import SparseFactor
 
-__all__ = ["Analysis", "SparseFactor", "analyse", "invert_triangle"]
+__all__ = ["Analysis", "SparseFactor", "analyse"]

@@ -121,13 +121,6 @@ def _eliminate(batch: Batch, store: np.ndarray) -> np.ndarray:
     return np.diagonal(lower, axis1=1, axis2=2)
 
 
-def invert_triangle(lower: np.ndarray) -> np.ndarray:
-    """The inverse of each lower triangular matrix."""
-    inverse = np.zeros_like(lower)
-    _invert_triangle(lower, inverse)
-    return inverse
-
-
 def _invert_triangle(lower: np.ndarray, out: np.ndarray) -> None:
     """By halves, since NumPy has no batched triangular solve."""
     half = lower.shape[-1] // 2

@@ -21,6 +21,7 @@ from ._threads import side_by_side
 
 # With fewer latents, the whole matrix inside one program is quicker than loops in Python.
 _FEWEST_LATENTS = 700
+_DEAR = {"dot_general", "reduce_sum", "scan", "gather", "div", "exp", "expm1", "log", "log1p"}
 
 
 def compile_problem(problem: Problem) -> Compiled:
@@ -124,7 +125,14 @@ def _differentiate(problem: Problem, u: Array, theta: Array, exact: Array) -> tu
         latent, hyper, data = problem.arguments(u, theta)
         return in_pieces(problem.hessian.describe(hyper, data), latent, exact)
 
-    return jax.vjp(assemble, u, theta, has_aux=True)
+    return jax.vjp(
+        jax.checkpoint(assemble, prevent_cse=False, policy=_is_dear), u, theta, has_aux=True
+    )
+
+
+def _is_dear(primitive: Any, *_: Any, **__: Any) -> bool:
+    """Whether to keep a value for the pullback. Keeping all would take three times the memory."""
+    return primitive.name in _DEAR
 
 
 def _pieces(problem: Problem, u: Array, theta: Array, exact: Array) -> PyTree:

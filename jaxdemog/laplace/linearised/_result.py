@@ -215,7 +215,9 @@ class LinearisedFit(Fit):
         raise InputError("This needs a fit by `Laplace`, and this one is linearised among rows.")
 
 
-def conclude(binding: Binding, outcome: Outcome, asked: Uncertainty, averaged: bool) -> LinearisedFit:
+def conclude(
+    binding: Binding, outcome: Outcome, asked: Uncertainty, averaged: bool
+) -> LinearisedFit:
     status, marginal, point, history = outcome
     uncertainty = asked if status.succeeded else "none"
     u, theta = np.full(binding.predictor.layout.size, np.nan), np.full(len(binding.parts), np.nan)

@@ -14,8 +14,8 @@ the step's curvature. That in T is 2 V T C.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ...._sparse import invert_triangle
 from ._pieces import Pieces, Structure
 from ._schedule import Level, Schedule, Shapes, reach, schedule_for
 from ._steps import Matrix, add, read, transitions
@@ -132,7 +132,7 @@ class Sweeps:
             else:
                 for each in slopes.by_step:
                     each[level.steps] = 0
-            gain = -root.T @ whitened
+            gain = -(root.T @ whitened)
             rows = gain @ covariance
             rows[:, level.slots] = own = root.T @ root + rows @ gain.T
             covariance[level.slots], covariance[:, level.slots] = rows, rows.T
@@ -157,7 +157,8 @@ class Sweeps:
     def _retreat(self, level: Level, value: np.ndarray) -> None:
         """Over a level's steps. The state's rows change at each, and the others once for all."""
         pieces, rings, state = self.pieces, self.schedule.rings, self.schedule.shapes.state
-        top, halves = value[:state].copy(), []
+        top = value[:state].copy()
+        halves = np.empty((len(level.steps), self.schedule.shapes.channels, len(value) - state))
         for place, step in enumerate(level.steps):
             weights = [each[place : place + 1] for each in level.weights]
             response, backward = pieces.response[step], self.backward[step]
@@ -166,7 +167,7 @@ class Sweeps:
             by_input = np.add(pieces.input_input[step], pulled[:, :state] @ response.T)
             mixed = backward @ pulled[:, :state].T + pieces.input_state[step].T
             add(rings, weights, by_input[None] / 2, pulled)
-            halves.append(pulled[:, state:])
+            halves[place] = pulled[:, state:]
             top = backward @ top
             top[:, :state] = backward @ top[:, :state].T
             add(rings, weights, mixed[None], top)
@@ -174,10 +175,11 @@ class Sweeps:
                 top[:, :state] += pieces.state_state[step]
             for event in np.flatnonzero(self.structure.events == step):
                 top[:, :state] += pieces.observed[event]
-        half = np.zeros_like(value[state:])
-        add(rings, level.weights, np.array(halves).mT, half)
-        value[state:, state:] += half[:, state:]
-        value[state:, state:] += half[:, state:].T
+        for ring, weight in zip(rings, level.weights, strict=True):
+            own = halves[:, ring.channels].reshape(len(weight), -1)
+            half = (weight.T @ own).reshape(-1, len(value) - state)
+            value[ring.slots, state:] += half
+            value[state:, ring.slots] += half.T
         value[:state], value[state:, :state] = top, top[:, state:].T
 
     def _advance(self, level: Level, covariance: np.ndarray, slopes: Pieces) -> None:
@@ -223,11 +225,11 @@ def _root(block: np.ndarray, damping: float) -> np.ndarray:
     diagonal = np.diagonal(block)
     if damping:
         block = block + np.diag(damping * np.where(diagonal != 0, np.abs(diagonal), 1))
-    lower = np.linalg.cholesky(block)
+    lower, failure = lapack.dpotrf(block, lower=True)
     # A pivot that is all rounding error belongs to a singular matrix.
-    if not np.all(np.diagonal(lower) ** 2 > _ROUNDING * diagonal):
+    if failure or not np.all(np.diagonal(lower) ** 2 > _ROUNDING * diagonal):
         raise np.linalg.LinAlgError
-    return invert_triangle(lower)
+    return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0] if len(lower) else lower
 
 
 def _shapes(pieces: Pieces, structure: Structure) -> Shapes:
