@@ -3,10 +3,10 @@
 import jinja2
 
 
-def templates(package: str) -> jinja2.Environment:
-    """From a package's `templates` folder. Values are escaped, and a missing one is an error."""
+def templates(*packages: str) -> jinja2.Environment:
+    """From packages' `templates` folders. Values are escaped, and a missing one is an error."""
     return jinja2.Environment(
-        loader=jinja2.PackageLoader(package),
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(package) for package in packages]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

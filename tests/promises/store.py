@@ -1,4 +1,4 @@
-"""Store fits of simulated countries with a release: python -m tests.promises.store FOLDER COMMIT"""
+"""Store fits of simulated countries with a release: python -m tests.promises.store FOLDER NAME"""
 
 import shutil
 import subprocess
@@ -8,10 +8,10 @@ from pathlib import Path
 
 import jaxdemog as jd
 from tests.batch.world import world, write_world
-from tests.countries import small_country
+from tests.countries import small_cohort_country, small_country
 
 
-def store(folder, commit):
+def store(folder, release):
     with tempfile.TemporaryDirectory() as scratch:
         home = Path(scratch)
         fit = jd.reconstruct(small_country(), hold_out="last")
@@ -30,8 +30,10 @@ def store(folder, commit):
         subprocess.run(
             [*command, "batch", "world.toml", "--out", "out", *options], cwd=home / "batch"
         )
-        for name in ("held-out", "expanded", "batch"):
-            shutil.make_archive(Path(folder, f"{commit}-{name}"), "xztar", home / name)
+
+        jd.reconstruct(small_cohort_country()).save(home / "cohort")
+        for name in ("held-out", "expanded", "batch", "cohort"):
+            shutil.make_archive(Path(folder, f"{release}-{name}"), "xztar", home / name)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from .._headlines import whole_population
 from .._job import NO_DATA, SUCCESSES
 from ._treemap import Box, divide
 
-_TEMPLATES = templates(__package__)
+_TEMPLATES = templates(__package__, "jaxdemog.report")
 _CHART = Box(0, 0, 160, 100)
 _SPARKLINE = 60, 18
 _MOST_POINTS = 24
