@@ -37,7 +37,7 @@ class Compiled:
         self._programs = {
             method: Program(getattr(Problem, method), self._on_device) for method in _METHODS
         }
-        self._last: tuple[tuple[bytes, bytes], tuple[AnyArray, AnyArray]] | None = None
+        self._last: tuple[tuple[bytes, bytes], tuple[Any, ...]] | None = None
 
     def run(self, method: str, *arguments: Any) -> Any:
         if is_in_lockstep():
@@ -49,13 +49,16 @@ class Compiled:
         if is_in_lockstep():
             return
         threads = ThreadPoolExecutor()
+        self._compile_descent(threads, u, theta)
+        self._compile_factoring(threads, u, theta)
+        threads.shutdown(wait=False)  # The first mode does not need the last programs.
+
+    def _compile_descent(self, threads: Executor, u: AnyArray, theta: AnyArray) -> None:
         if self.hessian.compiles_slowly:
             self._programs["derivatives"].compile_on(threads, u, theta, u)
         else:
             self._programs["value_and_gradient"].compile_on(threads, u, theta)
             self._programs["hessian_product"].compile_on(threads, u, theta, u)
-        self._compile_factoring(threads, u, theta)
-        threads.shutdown(wait=False)  # The first mode does not need the last programs.
 
     def _compile_factoring(self, threads: Executor, u: AnyArray, theta: AnyArray) -> None:
         expand = self._programs["expand_and_pull_back"]
@@ -73,15 +76,21 @@ class Compiled:
         return [evaluate(index) for index in indices]
 
     def value_and_gradient(self, u: AnyArray, theta: AnyArray) -> tuple[AnyArray, AnyArray]:
+        value, gradient, *_ = self._derivatives_at(u, theta)
+        return np.asarray(value), np.asarray(gradient)
+
+    def _derivatives_at(self, u: AnyArray, theta: AnyArray) -> tuple[Any, ...]:
         # The inner solve starts where its caller has just looked.
         key, last = (u.tobytes(), theta.tobytes()), self._last
         if last is None or last[0] != key:
-            if self.hessian.compiles_slowly:
-                value, gradient, _ = self.run("derivatives", u, theta, np.zeros_like(u))
-            else:
-                value, gradient = self.run("value_and_gradient", u, theta)
-            self._last = last = key, (np.asarray(value), np.asarray(gradient))
+            self._last = last = key, self._differentiate(u, theta)
         return last[1]
+
+    def _differentiate(self, u: AnyArray, theta: AnyArray) -> tuple[Any, ...]:
+        """The joint and its gradient, and then whatever else their program gives."""
+        if self.hessian.compiles_slowly:
+            return self.run("derivatives", u, theta, np.zeros_like(u))
+        return self.run("value_and_gradient", u, theta)
 
     def hessian_product(self, u: AnyArray, theta: AnyArray, vector: AnyArray) -> np.ndarray:
         if self.hessian.compiles_slowly:

@@ -59,15 +59,26 @@ class SequentialCompiled(Compiled):
         super().__init__(problem)
         assert isinstance(problem.hessian, StagedHessian)
         self.hessian = _EitherFactor(problem.hessian.describe)
-        self._pieces, self._pull_back, self._mixed = (
+        self._gradient, self._product, self._pieces, self._pull_back, self._mixed = (
             Program(function, self._on_device)
-            for function in (_pieces, _pull_back, Problem.hyper_derivatives)
+            for function in (_gradient, _product, _pieces, _pull_back, Problem.hyper_derivatives)
         )
+
+    def _compile_descent(self, threads: Executor, u: AnyArray, theta: AnyArray) -> None:
+        *_, residuals = self._gradient.compile_on(threads, u, theta)
+        self._product.compile_on(threads, u, theta, residuals, u)
 
     def _compile_factoring(self, threads: Executor, u: AnyArray, theta: AnyArray) -> None:
         pieces, _, residuals = self._pieces.compile_on(threads, u, theta, np.True_)
         self._pull_back.compile_on(threads, u, theta, np.True_, residuals, pieces)
         self._mixed.compile_on(threads, u, theta)
+
+    def _differentiate(self, u: AnyArray, theta: AnyArray) -> tuple[Any, ...]:
+        return self._gradient(u, theta)
+
+    def hessian_product(self, u: AnyArray, theta: AnyArray, vector: AnyArray) -> np.ndarray:
+        """Half of a product's work is the same for every vector, and is done with the gradient."""
+        return np.asarray(self._product(u, theta, self._derivatives_at(u, theta)[2], vector))
 
     def expand(self, u: AnyArray, theta: AnyArray, exact: AnyArray, at_mode: AnyArray) -> Expansion:
         pieces, structure, residuals = self._pieces(u, theta, np.bool_(exact))
@@ -119,7 +130,23 @@ class SequentialCompiled(Compiled):
 
 
 @eqx.filter_jit  # Both programs then share one trace.
-def _differentiate(problem: Problem, u: Array, theta: Array, exact: Array) -> tuple[Any, ...]:
+def _linearise_gradient(problem: Problem, u: Array, theta: Array) -> tuple[Any, ...]:
+    return jax.linearize(lambda u: problem.value_and_gradient(u, theta)[::-1], u, has_aux=True)
+
+
+def _gradient(problem: Problem, u: Array, theta: Array) -> tuple[Array, Array, list[Array]]:
+    gradient, product, value = _linearise_gradient(problem, u, theta)
+    return value, gradient, _residuals(product)
+
+
+def _product(
+    problem: Problem, u: Array, theta: Array, residuals: list[Array], vector: Array
+) -> Array:
+    return _with_residuals(_linearise_gradient(problem, u, theta)[1], residuals)(vector)
+
+
+@eqx.filter_jit
+def _linearise_pieces(problem: Problem, u: Array, theta: Array, exact: Array) -> tuple[Any, ...]:
     def assemble(u: Array, theta: Array) -> tuple[Pieces, Structure]:
         assert isinstance(problem.hessian, StagedHessian)
         latent, hyper, data = problem.arguments(u, theta)
@@ -136,17 +163,25 @@ def _is_dear(primitive: Any, *_: Any, **__: Any) -> bool:
 
 
 def _pieces(problem: Problem, u: Array, theta: Array, exact: Array) -> PyTree:
-    """The pieces, their structure, and what their pullback needs from this program."""
-    pieces, pull_back, structure = _differentiate(problem, u, theta, exact)
-    return pieces, structure, [leaf for leaf in jax.tree.leaves(pull_back) if _is_computed(leaf)]
+    pieces, pull_back, structure = _linearise_pieces(problem, u, theta, exact)
+    return pieces, structure, _residuals(pull_back)
 
 
 def _pull_back(
     problem: Problem, u: Array, theta: Array, exact: Array, residuals: list[Array], slopes: Pieces
 ) -> tuple[Array, Array]:
+    return _with_residuals(_linearise_pieces(problem, u, theta, exact)[1], residuals)(slopes)
+
+
+def _residuals(linear_map: PyTree) -> list[Array]:
+    """What it needs from the program that made it."""
+    return [leaf for leaf in jax.tree.leaves(linear_map) if _is_computed(leaf)]
+
+
+def _with_residuals(linear_map: PyTree, residuals: list[Array]) -> Callable[[PyTree], Any]:
     """A function cannot leave a program, so it is made again and given the other's numbers."""
-    given, (_, pull_back, _) = iter(residuals), _differentiate(problem, u, theta, exact)
-    return jax.tree.map(lambda leaf: next(given) if _is_computed(leaf) else leaf, pull_back)(slopes)
+    given = iter(residuals)
+    return jax.tree.map(lambda leaf: next(given) if _is_computed(leaf) else leaf, linear_map)
 
 
 def _is_computed(leaf: object) -> bool:

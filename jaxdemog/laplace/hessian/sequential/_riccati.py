@@ -111,7 +111,13 @@ class Sweeps:
         self._values[-1] = value[:state, :state]
         roots = [last, *(each.root for each in eliminated)]
         log_determinant = -2 * sum(np.log(np.diagonal(root)).sum() for root in roots)
-        parts = self.schedule, self.forward, self.backward, np.asarray(pieces.response)
+        # A solve need not carry the state past the last observation.
+        levels = [
+            level if self._is_observed(level) else level._replace(steps=level.steps[:0])
+            for level in levels
+        ]
+        schedule = self.schedule._replace(levels=levels)
+        parts = schedule, self.forward, self.backward, np.asarray(pieces.response)
         return RiccatiFactor(float(log_determinant), *parts, eliminated, first, last)
 
     def invert(self, factor: RiccatiFactor) -> tuple[Pieces, np.ndarray]:
