@@ -7,6 +7,8 @@ which the release is installed. Each is a whole `jaxdemog fit`, with intervals a
 """
 
 import argparse
+import contextlib
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -26,10 +28,11 @@ def fit(arguments: list, scratch: Path, cache: str, python: str = sys.executable
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("python")
+    parser.add_argument("folder", type=os.path.abspath)
+    parser.add_argument("python", type=os.path.abspath)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
+    # From the project's own folder, every Python would import this checkout.
+    with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
         scratch = Path(name)
 
         def cohort(country: str, census: str) -> dict:
