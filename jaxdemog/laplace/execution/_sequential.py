@@ -1,6 +1,6 @@
 """A large staged problem, whose Hessian is factored step by step between two programs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..._arrays import AnyArray, PyTree
+from ..._process import release_free_memory
 from ..._program import Program
 from ..hessian import Factor
 from ..hessian.sequential import Pieces, RiccatiFactor, Steps, Structure, Sweeps, in_pieces
@@ -72,6 +73,12 @@ class SequentialCompiled(Compiled):
         pieces, _, residuals = self._pieces.compile_on(threads, u, theta, np.True_)
         self._pull_back.compile_on(threads, u, theta, np.True_, residuals, pieces)
         self._mixed.compile_on(threads, u, theta)
+
+    def map(
+        self, evaluate: Callable[[int], np.ndarray], indices: Sequence[int]
+    ) -> list[np.ndarray]:
+        release_free_memory()
+        return super().map(evaluate, indices)
 
     def _differentiate(self, u: AnyArray, theta: AnyArray) -> tuple[Any, ...]:
         return self._gradient(u, theta)

@@ -13,7 +13,7 @@ from scipy.linalg import solve_triangular
 
 from .._status import Status
 from ..search import Step
-from ._marginal import Marginal, Point, Structure, cholesky
+from ._marginal import Marginal, Point, Structure
 from ._predictor import Linearisation
 
 _TOLERANCE = 1e-8
@@ -66,7 +66,7 @@ class Iteration:
                 tolerance = np.clip(_CLOSER_THAN_U * distance, _TOLERANCE / 100, _LOOSEST)
                 point = self._search(marginal, point, tolerance)
 
-            factor = cholesky(self.structure.error_covariance(point.theta))
+            factor = self.structure.factor(point.theta)
             if factor is None:
                 return self._fail(Status.NOT_FINITE)
             joint = _Joint(self.structure, factor, self.structure.latent_sds(point.theta))

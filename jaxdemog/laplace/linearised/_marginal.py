@@ -15,7 +15,6 @@ which costs nothing more than the gradient. This algebra runs in LAPACK on the h
 differs from one data set to the next and XLA would compile it again for each.
 """
 
-import collections
 import dataclasses
 import functools
 import itertools
@@ -25,8 +24,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
+from ..execution import map_on_spare_core
 from ._parts import Block
 from ._predictor import Linearisation
+from ._stack import Stack
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -58,16 +59,12 @@ class Structure:
         return [block.among(self.seen) for block in self.errors]
 
     @functools.cached_property
-    def _errors_by_rows(self) -> list[tuple[list[int], np.ndarray, np.ndarray]]:
-        """Parts that have the same rows: their numbers, those rows, and their matrices stacked."""
-        groups = collections.defaultdict(list)
-        for part, block in enumerate(self.seen_errors):
-            groups[block.rows.tobytes(), block.matrix.ndim].append(part)
-        blocks = self.seen_errors
-        return [
-            (parts, blocks[parts[0]].rows, np.stack([blocks[part].matrix for part in parts]))
-            for parts in groups.values()
-        ]
+    def error_stacks(self) -> list[Stack]:
+        return Stack.of(self.seen_errors, self.seen.sum(), len(self.sizes))
+
+    @functools.cached_property
+    def blank_stack(self) -> Stack:
+        return Stack.blank(self.seen.sum())
 
     @property
     def free(self) -> np.ndarray:
@@ -85,13 +82,12 @@ class Structure:
     def latent_sds(self, theta: np.ndarray) -> np.ndarray:
         return np.repeat(np.exp(theta[: len(self.sizes)]), self.sizes)
 
-    def error_covariance(self, theta: np.ndarray) -> np.ndarray:
-        """R, among the rows that are observed."""
-        total = np.diag(self.variance[self.seen])
-        variances = np.exp(2 * theta[len(self.sizes) :])
-        for parts, rows, stacked in self._errors_by_rows:
-            Block(rows, np.tensordot(variances[parts], stacked, 1)).add_to(total)
-        return total
+    def factor(self, theta: np.ndarray, *latent: Stack) -> np.ndarray | None:
+        """The Cholesky factor of R among the observed rows, or with the latents' stack, of K."""
+        upper, variances = np.diag(self.variance[self.seen]), np.exp(2 * theta)
+        for stack in (*latent, *self.error_stacks):
+            stack.add_to(upper, variances)
+        return cholesky(upper)
 
     def log_prior(self, theta: np.ndarray) -> float:
         proper = self.prior_precision > 0
@@ -124,20 +120,13 @@ class Marginal:
     def __init__(self, structure: Structure, at: Linearisation) -> None:
         self.structure, self.at = structure, at
         self._working = structure.observed[structure.seen] - at.values + at.jacobian @ at.u
-        every = np.arange(len(at.values))
         self._slopes = [at.jacobian[:, columns] for columns in structure.columns]
-        # In one array, so that their weighted sum is one pass through memory.
-        self._stacked = np.empty((len(self._slopes), len(every), len(every)))
-        for slopes, matrix in zip(self._slopes, self._stacked, strict=True):
-            np.matmul(slopes, slopes.T, out=matrix)
-        self._latent_blocks = [Block(every, matrix) for matrix in self._stacked]
+        self._latent = structure.blank_stack.with_roots(self._slopes)
 
     def evaluate(self, theta: np.ndarray) -> Point | None:
         """None if K is not positive definite to working precision."""
         structure, variances = self.structure, np.exp(2 * theta)
-        covariance = structure.error_covariance(theta)
-        covariance += np.tensordot(variances[: len(self._stacked)], self._stacked, 1)
-        factor = cholesky(covariance)
+        factor = structure.factor(theta, self._latent)
         if factor is None:
             return None
         whitened = solve_triangular(factor, self._working, lower=True, check_finite=False)
@@ -148,9 +137,12 @@ class Marginal:
         lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
         inverse = np.ascontiguousarray((lower + lower.T).T)
         inverse[np.diag_indices_from(inverse)] /= 2
-        blocks = [*self._latent_blocks, *structure.seen_errors]
-        pulls = 2 * variances[:, None] * [block.applied_to(weights) for block in blocks]
-        slope = variances * [block.inner(inverse) for block in blocks] - pulls @ weights / 2
+        pulls, traces = np.zeros((len(theta), len(weights))), np.zeros(len(theta))
+        for stack in (self._latent, *structure.error_stacks):
+            pulls[np.ix_(np.array(stack.parts), stack.rows)] = stack.products(weights)
+            traces[stack.parts] = stack.traces(inverse)
+        pulls *= 2 * variances[:, None]
+        slope = variances * traces - pulls @ weights / 2
         gradient = slope + structure.prior_precision * (theta - structure.centre)
         objective -= structure.log_prior(theta)
         return Point(theta, float(objective), gradient, slope, inverse, weights, pulls)
@@ -178,22 +170,24 @@ class Marginal:
     def hessian(self, point: Point) -> np.ndarray:
         """Over the free parts."""
         structure, inverse = self.structure, point.inverse
-        blocks, free = (
-            [*self._latent_blocks, *structure.seen_errors],
-            np.flatnonzero(structure.free),
-        )
+        latents, errors = len(self._slopes), structure.seen_errors
+        rows = [*latents * [slice(None)], *(block.selector for block in errors)]
+        free = np.flatnonzero(structure.free).tolist()
 
         def product(part: int) -> np.ndarray:
-            if part < len(self._slopes):  # The rank of a latent part is usually low.
+            if part < latents:  # The rank of a latent part is usually low.
                 return inverse @ self._slopes[part] @ self._slopes[part].T
-            return blocks[part].after(inverse)
+            return errors[part - latents].after(inverse)
 
-        products, traces = list(map(product, free.tolist())), np.zeros((len(free),) * 2)
-        for i, first in enumerate(free):
+        products, traces = map_on_spare_core(product, free), np.zeros((len(free),) * 2)
+
+        def fill(i: int) -> None:
             transposed = np.ascontiguousarray(products[i].T)
             for j, second in enumerate(free[: i + 1]):
-                pair = transposed[:, blocks[second].selector], products[j][blocks[first].selector]
+                pair = transposed[:, rows[second]], products[j][rows[free[i]]]
                 traces[i, j] = traces[j, i] = np.einsum("ij,ij", *pair)
+
+        map_on_spare_core(fill, range(len(free)))
         variances, pulls = np.exp(2 * point.theta[free]), point.pulls[free]
         diagonal = (2 * point.likelihood_gradient + structure.prior_precision)[free]
         traces *= np.outer(variances, variances)
@@ -201,6 +195,6 @@ class Marginal:
 
 
 def cholesky(matrix: np.ndarray) -> np.ndarray | None:
-    """The lower factor of a symmetric matrix, which is overwritten; None if it has none."""
+    """The lower factor, or None, from the upper triangle of a matrix, which is overwritten."""
     factor, failure = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
     return None if failure or not np.isfinite(np.diagonal(factor)).all() else factor

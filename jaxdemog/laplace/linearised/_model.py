@@ -16,7 +16,7 @@ from ..hessian import one_blas_thread
 from ..problem import Layout
 from ..search import Step
 from ._iteration import Iteration
-from ._marginal import Structure, cholesky
+from ._marginal import Structure
 from ._parts import Block, ErrorPart, LatentPart, check_prior
 from ._predictor import Predictor, RowFunction, count_rows
 from ._result import Binding, LinearisedFit, conclude
@@ -95,7 +95,7 @@ class LinearisedLaplace:
         seen = jax.tree.map(lambda leaf: leaf[structure.seen], rows)
         linearise = functools.partial(predictor.linearise, rows=seen)
         with one_blas_thread():
-            if cholesky(structure.error_covariance(theta)) is None:
+            if structure.factor(theta) is None:
                 raise InputError(
                     "The covariance of the errors is not positive definite. Give every row a "
                     "variance, or an error part of its own."

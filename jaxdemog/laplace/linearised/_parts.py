@@ -97,13 +97,6 @@ class Block(NamedTuple):
         matrix = self.matrix if inside.all() else self.matrix[np.ix_(*[inside] * self.matrix.ndim)]
         return Block((np.cumsum(kept) - 1)[self.rows[inside]], matrix)
 
-    def add_to(self, total: np.ndarray) -> None:
-        total[self._cells] += self.matrix
-
-    def inner(self, other: np.ndarray) -> float:
-        """The trace of its product with a symmetric matrix."""
-        return float(np.einsum("ij,ij", *np.atleast_2d(other[self._cells], self.matrix)))
-
     def after(self, left: np.ndarray) -> np.ndarray:
         """`left` times it, in the columns `rows` alone."""
         columns = left[..., self.selector]
@@ -114,10 +107,3 @@ class Block(NamedTuple):
         product = np.zeros_like(left)
         product[..., self.selector] = self.after(left)
         return product
-
-    @property
-    def _cells(self) -> tuple[slice | np.ndarray, ...]:
-        if self.matrix.ndim == 1:
-            return self.rows, self.rows
-        index = self.selector
-        return (index, index) if isinstance(index, slice) else np.ix_(index, index)

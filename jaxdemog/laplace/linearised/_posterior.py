@@ -58,7 +58,7 @@ class RowPosterior:
 
     def scaled_precision(self) -> np.ndarray:
         """H for the latents over their standard deviations, which is well conditioned."""
-        factor = cholesky(self.structure.error_covariance(self._for_variances.theta))
+        factor = self.structure.factor(self._for_variances.theta)
         scaled = self.marginal.at.jacobian * self.structure.latent_sds(self._for_variances.theta)
         whitened = solve_triangular(factor, scaled, lower=True, check_finite=False)
         return whitened.T @ whitened + np.eye(len(self.mode))
