@@ -1,6 +1,6 @@
 """The public interface as plain data, and what a later one would break of it.
 
-To record a release: python -m tests.promises.interface > tests/promises/interface-COMMIT.json
+To record a release: python -m tests.promises.interface > tests/promises/interface-NAME.json
 """
 
 import enum

@@ -1,6 +1,6 @@
 """Fits of simulated countries, stored by each release. Add an archive; never change one.
 
-`store.py` made those that are named after a commit.
+`store.py` made those that are in tar archives.
 """
 
 import dataclasses
@@ -22,6 +22,8 @@ FITS = {
     "held out": ("e15f276-held-out.tar.xz", "."),
     "expanded": ("e15f276-expanded.tar.xz", "fit"),
     "of a batch": ("e15f276-batch.tar.xz", "out/Borea"),
+    "held out, format 2": ("format-2-held-out.tar.xz", "."),
+    "cohort, format 2": ("format-2-cohort.tar.xz", "."),
 }
 
 
@@ -40,7 +42,8 @@ def test_an_earlier_fit_opens_whole(case, tmp_path):
     assert set(fit.tables) >= {path.stem for path in folder.glob("*.csv")}
     assert summary["name"] in render_report(fit)
 
-    total = "indicator == 'population' and sex == 'female' and year == 1975"
+    year = fit.inputs.settings.model.first_year + 15
+    total = f"indicator == 'population' and sex == 'female' and year == {year}"
     (_, row), draws = next(fit.indicators.query(total).iterrows()), fit.draws("indicators", 50)
     assert row["lower"] < draws.query(total)["value"].median() < row["upper"]
 

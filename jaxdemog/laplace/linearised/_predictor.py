@@ -17,7 +17,7 @@ from ..problem import Layout
 RowFunction = Callable[[PyTree, PyTree, PyTree], jax.Array]
 
 # Rows go through in chunks of one size, so that data sets of any length share one program.
-_CHUNK = 64
+_CHUNK = 32
 
 
 class Linearisation(NamedTuple):
