@@ -1,9 +1,8 @@
+import gc
 import os
 import shutil
 from pathlib import Path
 
-# The tests' models are small, so compiling them costs far more than running them.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import jax
@@ -12,6 +11,12 @@ from hypothesis import settings
 
 import jaxdemog as jd
 
+# The tests' models are small, so compiling them costs far more than running them.
+_QUICK_TO_COMPILE = "--xla_backend_optimization_level=0"
+if jax.__version_info__ < (0, 11):  # Later ones stop at this flag.
+    _QUICK_TO_COMPILE += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", _QUICK_TO_COMPILE)
+gc.set_threshold(100_000)  # Traces stay, and every collection visits them.
 jax.config.update("jax_enable_x64", True)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
