@@ -15,9 +15,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # The newest JAX needs Python 3.12 or later: make test-newest NEWEST=python3.13
-test-newest:
-	$(NEWEST) -m venv .venv-newest
-	.venv-newest/bin/python -m pip install --quiet --upgrade jax --editable ".[dev]"
+test-newest: .venv-newest/installed
 	.venv-newest/bin/pytest --numprocesses 2 --dist loadfile \
 		tests/laplace tests/sparse tests/splines tests/reconstruction tests/test_against_tmb.py
 
@@ -45,4 +43,9 @@ lint: .venv/installed-dev
 
 .venv/installed-dev: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+.venv-newest/installed: pyproject.toml
+	$(NEWEST) -m venv .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --upgrade jax --editable ".[dev]"
 	touch $@
