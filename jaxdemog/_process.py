@@ -1,4 +1,4 @@
-"""Settings of the whole process that make a fit quicker."""
+"""Settings of the whole process that make its work quicker."""
 
 import atexit
 import ctypes
@@ -22,9 +22,7 @@ def tune_process() -> None:
     if (cores := core_count()) < len(usable_cores()):
         for name in THREAD_LIMITS:
             os.environ.setdefault(name, str(cores))
-    # Importing and tracing make millions of objects that stay, and each collection visits them.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_less_often()
     import jax
 
     # Python waits for every result anyway, and the calling thread has the heap that can keep
@@ -36,6 +34,12 @@ def tune_process() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_MAX, 0)
         mallopt(_TRIM_THRESHOLD, -1)
+
+
+def collect_less_often() -> None:
+    """Importing and tracing make millions of objects that stay, and each collection visits them."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def release_free_memory() -> None:

@@ -6,6 +6,7 @@ import sys
 import typer
 
 from .._errors import InputError
+from .._process import collect_less_often
 from ._batch import batch
 from ._check import check
 from ._download import download
@@ -41,6 +42,7 @@ app.command()(smooth)
 
 def main() -> None:
     """Exit with 0 on success, 1 if a fit did not converge, and 2 on bad input or usage."""
+    collect_less_often()
     # A name that the terminal's encoding lacks must not cost the user the whole output.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from ..._arrays import AnyArray
+from ..._limits import core_count
 from ..._program import Program
 from ..hessian import Factor
 from ..problem import Expansion, Problem, Sensitivity
@@ -48,7 +49,7 @@ class Compiled:
         """Compile each program while the next is traced, and not one by one at first use."""
         if is_in_lockstep():
             return
-        threads = ThreadPoolExecutor()
+        threads = ThreadPoolExecutor(core_count())  # More would only hold more memory.
         self._compile_descent(threads, u, theta)
         self._compile_factoring(threads, u, theta)
         threads.shutdown(wait=False)  # The first mode does not need the last programs.
