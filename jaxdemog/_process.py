@@ -43,6 +43,6 @@ def collect_less_often() -> None:
 
 
 def release_free_memory() -> None:
-    """Give back the holes that a long search leaves in the heap, before work that needs more."""
+    """Give back the holes that compiling or a long search leaves in the heap."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)

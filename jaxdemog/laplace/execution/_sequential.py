@@ -64,6 +64,7 @@ class SequentialCompiled(Compiled):
             Program(function, self._on_device)
             for function in (_gradient, _product, _pieces, _pull_back, Problem.hyper_derivatives)
         )
+        self._has_pulled_back = False
 
     def _compile_descent(self, threads: Executor, u: AnyArray, theta: AnyArray) -> None:
         *_, residuals = self._gradient.compile_on(threads, u, theta)
@@ -78,7 +79,9 @@ class SequentialCompiled(Compiled):
         self, evaluate: Callable[[int], np.ndarray], indices: Sequence[int]
     ) -> list[np.ndarray]:
         release_free_memory()
-        return super().map(evaluate, indices)
+        results = super().map(evaluate, indices)
+        release_free_memory()
+        return results
 
     def _differentiate(self, u: AnyArray, theta: AnyArray) -> tuple[Any, ...]:
         return self._gradient(u, theta)
@@ -112,6 +115,9 @@ class SequentialCompiled(Compiled):
             (variances, pulled), sensitivity = side_by_side(
                 pull_back, lambda: self.sensitivity(u, theta, found)
             )
+        if not self._has_pulled_back:  # The compiler has now finished, and left much behind.
+            self._has_pulled_back = True
+            release_free_memory()
         found = found._replace(extra=_Sequential(factor, variances, sensitivity))
         pullback = np.asarray(pulled[0]) / 2, np.asarray(pulled[1]) / 2
         return Expansion(found, np.asarray(damping), pullback)
