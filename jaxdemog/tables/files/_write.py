@@ -6,7 +6,8 @@ import os
 import re
 import secrets
 import time
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import TextIO
 
@@ -22,6 +23,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
 _BOOLEANS = {"True": True, "False": False}
 # Virus scanners and indexers hold a file for a moment. A spreadsheet holds it until it is closed.
 _PAUSES_SECONDS = (0.02, 0.08, 0.2)
+_ROWS_AT_ONCE = 4096  # Their text then stays in the processor's cache.
 
 
 class FileInUse(InputError):
@@ -40,22 +42,24 @@ def replace(source: Path, target: Path) -> None:
 
 def write_file(path: str | os.PathLike[str], content: bytes | str) -> None:
     """Write a file whole or not at all. Text is written as UTF-8."""
-    path = Path(path)
-    data = content.encode() if isinstance(content, str) else content
+    _write_pieces(Path(path), [content.encode() if isinstance(content, str) else content])
+
+
+def _write_pieces(path: Path, pieces: Iterable[bytes]) -> None:
     try:
         if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-            path.write_bytes(data)
+            path.write_bytes(b"".join(pieces))
         else:
-            _replace(path.resolve(), data)
+            _replace(path.resolve(), pieces)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from error
 
 
-def _replace(path: Path, data: bytes) -> None:
+def _replace(path: Path, pieces: Iterable[bytes]) -> None:
     draft = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with draft.open("xb") as stream:
-            stream.write(data)
+            stream.writelines(pieces)
             stream.flush()
             os.fsync(stream.fileno())
         try:
@@ -72,21 +76,40 @@ def write_csv(frame: pd.DataFrame, target: str | os.PathLike[str] | TextIO) -> N
     Text that a spreadsheet would take for a formula or a number gets a leading apostrophe.
     Floats keep every digit, and a missing value is an empty cell.
     """
-    header = [_as_text(str(name), header=True) for name in frame.columns]
-    rows = zip(*(_cells(column) for _, column in frame.items()), strict=True)
-    lines = [line or '""' for line in map(",".join, chain([header], rows))]
-    text = "\n".join(lines) + "\n"
     if isinstance(target, str | os.PathLike):
-        write_file(target, text)
+        _write_pieces(Path(target), map(str.encode, _csv_pieces(frame)))
     else:
-        target.write(text)
+        target.writelines(_csv_pieces(frame))
+
+
+def _csv_pieces(frame: pd.DataFrame) -> Iterator[str]:
+    yield _lines([[_as_text(str(name), header=True) for name in frame.columns]])
+    for start in range(0, 0 if frame.empty else len(frame), _ROWS_AT_ONCE):
+        yield _lines(zip(*_runs_of_cells(frame.iloc[start : start + _ROWS_AT_ONCE]), strict=True))
+
+
+def _lines(rows: Iterable[Iterable[str]]) -> str:
+    return "\n".join([line or '""' for line in map(",".join, rows)]) + "\n"
+
+
+def _runs_of_cells(frame: pd.DataFrame) -> Iterator[list[str]]:
+    """Each column's texts, but with neighbouring columns of numbers already joined."""
+    for kind, columns in groupby((column for _, column in frame.items()), _kind_of_number):
+        if kind is None:
+            yield from map(_cells, columns)
+        else:
+            # The same shortest digits as `repr` gives, ten times as fast.
+            numbers = np.ascontiguousarray(np.column_stack(list(columns)))
+            listed = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)
+            yield listed[2:-2].decode().replace("null", "").split("],[")
+
+
+def _kind_of_number(column: pd.Series) -> str | None:
+    plain = column.dtype in (np.float64, np.int64) and len(column) and not np.isinf(column).any()
+    return str(column.dtype) if plain else None
 
 
 def _cells(column: pd.Series) -> list[str]:
-    if column.dtype in (np.float64, np.int64) and len(column) and not np.isinf(column).any():
-        # The same shortest digits as `repr` gives, ten times as fast.
-        listed = orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY)
-        return listed[1:-1].decode().replace("null", "").split(",")
     values = column.astype(object).where(column.notna(), "").tolist()
     texts = {text: _as_text(text) for text in set(values) if isinstance(text, str)}
     return [texts[value] if isinstance(value, str) else str(value) for value in values]

@@ -165,3 +165,18 @@ def test_columns_of_numbers_keep_every_digit(numbers, whole):
     cells = [line.split(",") for line in text.getvalue().splitlines()[1:]]
     assert [repr(float(x or "nan")) for x, _ in cells] == list(map(repr, numbers))
     assert {n for _, n in cells} == {str(whole)}
+
+
+def test_a_long_table_of_mixed_columns_comes_back_whole(tmp_path):
+    random, rows = np.random.default_rng(0), 10_001
+    numbers = random.normal(size=(4, rows)) * 10.0 ** random.integers(-30, 30, (4, rows))
+    numbers[random.random(numbers.shape) < 0.1] = np.nan
+    numbers[2, 5000] = np.inf
+    frame = pd.DataFrame(dict(zip("abcd", numbers, strict=True)))
+    frame.insert(0, "row", np.arange(rows))
+    frame.insert(1, "large", np.arange(rows) + 2**55)
+    frame.insert(3, "text", random.choice(["a],[b", "null"], rows))
+    write_csv(frame, tmp_path / "long.csv")
+    exactly = dict.fromkeys("abcd", lambda cell: float(cell or "nan"))
+    found = pd.read_csv(tmp_path / "long.csv", converters=exactly, keep_default_na=False)
+    pd.testing.assert_frame_equal(found, frame, check_exact=True)
