@@ -1,9 +1,9 @@
 """The time of `batch --world`, in units of an earlier release's medium spline fit of Kenya.
 
-    python -m benchmarks.world --out DIR --earlier PYTHON --kenya CONFIG [--reports N]
+    python -m benchmarks.world --out DIR --earlier PYTHON --kenya CONFIG [--reports]
 
 Run `jaxdemog download` first. The world starts from an empty cache, and Kenya is timed once it is
-cached. With --reports, so many countries are fitted again with and without their reports.
+cached. With --reports, the world has its reports, as by default.
 """
 
 import argparse
@@ -22,7 +22,7 @@ def main():
     parser.add_argument("--out", type=os.path.abspath, required=True)
     parser.add_argument("--earlier", metavar="PYTHON", type=os.path.abspath)
     parser.add_argument("--kenya", metavar="CONFIG", type=os.path.abspath)
-    parser.add_argument("--reports", type=int, default=0)
+    parser.add_argument("--reports", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": folder}
@@ -32,21 +32,14 @@ def main():
             subprocess.run([python, "-m", "jaxdemog", *arguments], cwd=folder, env=environment)
             return time.perf_counter() - start
 
-        batch = sys.executable, "batch", "--world", "--out"
-        world = seconds(*batch, options.out, "--no-report")
+        reports = () if options.reports else ("--no-report",)
+        world = seconds(sys.executable, "batch", "--world", "--out", options.out, *reports)
         summary = pd.read_csv(Path(options.out, "summary.csv"))
         print(f"The world: {world:.0f} s, {summary['status'].value_counts().to_dict()}")
         if options.earlier:
             fit = options.earlier, "fit", options.kenya, "--out", "kenya", "--no-report"
             _, kenya = seconds(*fit), seconds(*fit)
             print(f"Kenya: {kenya:.1f} s. The world takes {world / kenya:.1f} of those.")
-        if options.reports:
-            names = summary["country"][summary["converged"] & ~summary["country"].str.contains(",")]
-            some = "--countries", ",".join(names.sample(options.reports, random_state=0))
-            extra = seconds(*batch, "with", *some) - seconds(
-                *batch, "without", *some, "--no-report"
-            )
-            print(f"Each report adds {extra / options.reports:.1f} s.")
 
 
 if __name__ == "__main__":
