@@ -1,4 +1,3 @@
-import gc
 import os
 import shutil
 from pathlib import Path
@@ -10,13 +9,14 @@ import pytest
 from hypothesis import settings
 
 import jaxdemog as jd
+from jaxdemog._process import collect_less_often
 
 # The tests' models are small, so compiling them costs far more than running them.
 _QUICK_TO_COMPILE = "--xla_backend_optimization_level=0"
 if jax.__version_info__ < (0, 11):  # Later ones stop at this flag.
     _QUICK_TO_COMPILE += " --xla_cpu_use_fusion_emitters=false"
 os.environ.setdefault("XLA_FLAGS", _QUICK_TO_COMPILE)
-gc.set_threshold(100_000)  # Traces stay, and every collection visits them.
+collect_less_often()
 jax.config.update("jax_enable_x64", True)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

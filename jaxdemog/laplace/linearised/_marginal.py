@@ -171,8 +171,8 @@ class Marginal:
         """Over the free parts."""
         structure, inverse = self.structure, point.inverse
         latents, errors = len(self._slopes), structure.seen_errors
-        rows = [*latents * [slice(None)], *(block.selector for block in errors)]
         free = np.flatnonzero(structure.free).tolist()
+        rows = [slice(None) if part < latents else errors[part - latents].selector for part in free]
 
         def product(part: int) -> np.ndarray:
             if part < latents:  # The rank of a latent part is usually low.
@@ -183,8 +183,8 @@ class Marginal:
 
         def fill(i: int) -> None:
             transposed = np.ascontiguousarray(products[i].T)
-            for j, second in enumerate(free[: i + 1]):
-                pair = transposed[:, rows[second]], products[j][rows[free[i]]]
+            for j in range(i + 1):
+                pair = transposed[:, rows[j]], products[j][rows[i]]
                 traces[i, j] = traces[j, i] = np.einsum("ij,ij", *pair)
 
         map_on_spare_core(fill, range(len(free)))

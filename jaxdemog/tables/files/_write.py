@@ -105,7 +105,7 @@ def _runs_of_cells(frame: pd.DataFrame) -> Iterator[list[str]]:
 
 
 def _kind_of_number(column: pd.Series) -> str | None:
-    plain = column.dtype in (np.float64, np.int64) and len(column) and not np.isinf(column).any()
+    plain = column.dtype in (np.float64, np.int64) and not np.isinf(column).any()
     return str(column.dtype) if plain else None
 
 
