@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import jaxdemog as jd
-from jaxdemog._program import Program
+from jaxdemog._runtime.program import Program
 from jaxdemog.laplace import StagedLatent
 from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import AbstractModel, build_model, hyperparameters

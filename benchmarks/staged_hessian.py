@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 import jaxdemog as jd
-from jaxdemog._program import Program
+from jaxdemog._runtime.program import Program
 from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import JOINT, build_model, hyperparameters
 

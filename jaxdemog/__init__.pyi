@@ -4,9 +4,9 @@ from . import laplace as laplace
 from . import report as report
 from . import smoothing as smoothing
 from . import splines as splines
-from ._cache import enable_cache as enable_cache
 from ._errors import InputError as InputError
-from ._process import tune_process as tune_process
+from ._runtime.cache import enable_cache as enable_cache
+from ._runtime.process import tune_process as tune_process
 from .batch import reconstruct_many as reconstruct_many
 from .batch import reconstruct_world as reconstruct_world
 from .downloads import country_configuration as country_configuration

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import settings
 
 import jaxdemog as jd
-from jaxdemog._process import collect_less_often
+from jaxdemog._runtime.process import collect_less_often
 
 # The tests' models are small, so compiling them costs far more than running them.
 _QUICK_TO_COMPILE = "--xla_backend_optimization_level=0"

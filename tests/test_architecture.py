@@ -21,6 +21,7 @@ FLOORS = {
     "smoothing": 2,
     **dict.fromkeys(["laplace", "splines", "demography", "tables"], 1),
     "_numerics": 0,
+    "_runtime": -1,
 }
 
 

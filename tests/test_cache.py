@@ -6,8 +6,8 @@ import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
 import jaxdemog as jd
-from jaxdemog import _cache
-from jaxdemog._program import Program
+from jaxdemog._runtime import cache as _cache
+from jaxdemog._runtime.program import Program
 
 
 @pytest.fixture

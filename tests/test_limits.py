@@ -6,7 +6,8 @@ from unittest import mock
 
 import pytest
 
-from jaxdemog import _limits, _process
+from jaxdemog._runtime import limits as _limits
+from jaxdemog._runtime import process as _process
 
 GB = 10**9
 NO_V1_LIMIT = 2**63 - 4096

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import jaxdemog as jd
-from jaxdemog import _program
-from jaxdemog._program import Program
+from jaxdemog._runtime import program as _program
+from jaxdemog._runtime.program import Program
 from jaxdemog.splines import Independent
 
 

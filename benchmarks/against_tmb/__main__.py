@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 import jaxdemog as jd
-from jaxdemog._limits import core_count
+from jaxdemog._runtime.limits import core_count
 from jaxdemog.reconstruction.inputs import load_inputs
 
 from . import report, template

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, as_float64, is_traced, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, as_float64, is_traced, namespace
 
 
 def bspline_rows(x: ArrayLike, knots: ArrayLike, degree: int) -> tuple[AnyArray, AnyArray, int]:

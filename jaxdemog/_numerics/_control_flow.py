@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._arrays import AnyArray, is_jax, namespace
+from .._runtime.arrays import AnyArray, is_jax, namespace
 
 State = TypeVar("State")
 

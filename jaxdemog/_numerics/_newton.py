@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._arrays import AnyArray, PyTree, namespace
+from .._runtime.arrays import AnyArray, PyTree, namespace
 from ._control_flow import select, while_loop
 
 ValueAndGradient = Callable[[AnyArray], tuple[AnyArray, AnyArray]]

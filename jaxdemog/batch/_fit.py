@@ -14,9 +14,9 @@ from typing import Any, TypeVar
 
 import jax
 
-from .._cache import enable_cache
 from .._errors import InputError
-from .._process import tune_process
+from .._runtime.cache import enable_cache
+from .._runtime.process import tune_process
 from ..laplace import in_lockstep
 from ..reconstruction import Reconstruction, reconstruct
 from ..reconstruction.inputs import prepare

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeAlias
 
-from .._limits import core_count, free_memory, usable_cores
+from .._runtime.limits import core_count, free_memory, usable_cores
 from ._workers import Worker
 
 Submit: TypeAlias = Callable[[bytes, float | None], Future[bytes]]

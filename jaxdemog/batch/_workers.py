@@ -16,7 +16,7 @@ from collections.abc import Callable, Sequence
 
 import psutil
 
-from .._limits import THREAD_LIMITS
+from .._runtime.limits import THREAD_LIMITS
 
 # No wait of the main thread is longer, since on Windows Ctrl-C does not interrupt one.
 WATCH_SECONDS = 0.1

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from .._errors import InputError
-from .._process import collect_less_often
+from .._runtime.process import collect_less_often
 from ._batch import batch
 from ._check import check
 from ._download import download

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._errors import InputError
-from .._process import tune_process
+from .._runtime.process import tune_process
 from . import _options as options
 from . import _published as published
 from ._terminal import console, scores
@@ -55,7 +55,7 @@ def fit(
         raise InputError("--kind goes with --example. A configuration has kind under [model].")
     tune_process()
     from .. import reconstruction
-    from .._cache import enable_cache
+    from .._runtime.cache import enable_cache
     from ..laplace import Status
     from ..reconstruction.inputs import load_inputs
     from ..tables import check_destination, write_csv

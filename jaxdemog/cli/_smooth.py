@@ -45,7 +45,7 @@ def smooth(
 ) -> None:
     """Smooth age curves to single ages."""
     from .. import smoothing
-    from .._cache import enable_cache
+    from .._runtime.cache import enable_cache
     from ..tables import write_csv
 
     named = _named_files(objects or [])

@@ -6,8 +6,8 @@ Only NumPy's arrays are looked at. JAX's may be traced, and a search must be fre
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray
 from .._errors import InputError
+from .._runtime.arrays import AnyArray
 
 
 def check_values(values: AnyArray, what: str, *, signed: bool = False) -> None:

@@ -5,8 +5,8 @@ from typing import Generic, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, SameArray, as_float64, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, SameArray, as_float64, namespace
 from ._ages import age_starts
 from ._checks import check_rates, check_values
 from ._survival import INFANT_LOSS

@@ -5,8 +5,8 @@ Wilmoth, Zureick, Canudas-Romo, Inoue and Sawyer (2012), Population Studies 66(1
 
 import numpy as np
 
-from .._arrays import SameArray, as_float64, namespace
 from .._errors import InputError
+from .._runtime.arrays import SameArray, as_float64, namespace
 from ._projection import SEXES
 
 # The paper's a, b and c for females, then for males.

@@ -5,8 +5,8 @@ from typing import Generic, NamedTuple, cast
 import jax
 import numpy as np
 
-from .._arrays import AnyArray, PyTree, SameArray, as_float64, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, PyTree, SameArray, as_float64, namespace
 from ._checks import check_values
 
 SEXES = ("female", "male")

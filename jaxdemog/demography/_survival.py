@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from .._arrays import AnyArray, SameArray, as_float64, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, SameArray, as_float64, namespace
 from ._checks import check_rates
 
 # Infants die early in their first year, so fewer reach the end of a step than even spacing implies.

@@ -4,8 +4,8 @@ from typing import cast
 
 import numpy as np
 
-from .._arrays import AnyArray, SameArray, as_float64, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, SameArray, as_float64, namespace
 from ._checks import check_values
 
 THIELE_PARAMETERS = ("phi", "psi", "lambda", "delta", "epsilon", "A", "B")

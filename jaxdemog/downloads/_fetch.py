@@ -21,8 +21,8 @@ from typing import IO
 import pooch
 import requests
 
-from .._digest import checksum
 from .._errors import InputError
+from .._runtime.digest import checksum
 from ._remote import OnDownload, RemoteFile
 
 _RETRIES = 2

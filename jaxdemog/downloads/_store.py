@@ -10,8 +10,8 @@ from pathlib import Path
 import filelock
 import platformdirs
 
-from .._digest import checksum
 from .._errors import InputError
+from .._runtime.digest import checksum
 from ._remote import OnDownload, Publication
 
 # Raise the number when a converter changes what it writes.

@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import PyTree
 from .._errors import InputError
+from .._runtime.arrays import PyTree
 from ._status import Status
 from ._summary import table
 from .hessian import one_blas_thread

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._arrays import AnyArray, PyTree, as_float64, is_traced
 from .._errors import InputError
-from .._precision import require_float64
+from .._runtime.arrays import AnyArray, PyTree, as_float64, is_traced
+from .._runtime.precision import require_float64
 from ._fit import Fit, FitError, Method, Uncertainty
 from ._fitting import Fitting
 from .hessian import AbstractHessian, DenseHessian

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import PyTree
+from .._runtime.arrays import PyTree
 from .problem import Layout
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from .._precision import in_float64
+from .._runtime.precision import in_float64
 from ..laplace import Step, Uncertainty
 from .inputs import ConfigurationLike, Inputs, load_inputs
 from .models import Latents, Model, build_model, fit_model, latents_by_name, optimum_of

@@ -9,9 +9,9 @@ from statistics import NormalDist
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from jaxdemog._arrays import AnyArray, as_float64
 from jaxdemog._errors import InputError
-from jaxdemog._precision import in_float64, require_float64
+from jaxdemog._runtime.arrays import AnyArray, as_float64
+from jaxdemog._runtime.precision import in_float64, require_float64
 from jaxdemog.smoothing._job import Job
 from jaxdemog.smoothing._result import COLUMNS, CONVERGED, REFUSED, Part, Smoothed, about, tabulate
 from jaxdemog.smoothing.methods._plan import Fits

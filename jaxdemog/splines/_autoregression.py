@@ -4,8 +4,8 @@ import equinox as eqx
 import jax
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, as_float64, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, as_float64, namespace
 from ._axes import add_up, pad_rows, scale_rows, shaped
 from ._gaussian import AbstractGaussian
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, as_float64, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, as_float64, namespace
 
 
 def along_axis(linear_map: Callable[[AnyArray], AnyArray], x: AnyArray, axis: int) -> AnyArray:

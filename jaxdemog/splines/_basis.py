@@ -6,9 +6,9 @@ import equinox as eqx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, as_float64, namespace
 from .._errors import InputError
 from .._numerics import bspline_rows
+from .._runtime.arrays import AnyArray, as_float64, namespace
 from ._axes import along_axis, scale_rows
 
 

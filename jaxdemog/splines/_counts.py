@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, as_float64, namespace
+from .._runtime.arrays import AnyArray, as_float64, namespace
 
 # Beyond this the negative binomial is the Poisson to rounding, and derivatives would overflow.
 _LARGEST_LOG_SIZE = 100.0

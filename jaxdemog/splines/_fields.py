@@ -7,8 +7,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, namespace
 from ._axes import add_up, along_axis
 from ._gaussian import AbstractGaussian
 from ._kronecker import KroneckerPenalty

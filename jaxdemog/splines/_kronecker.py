@@ -7,8 +7,8 @@ import equinox as eqx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, as_float64, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, as_float64, namespace
 from ._axes import add_up, along_axis, shaped
 from ._penalty import AbstractPenalty, DifferencePenalty
 

@@ -7,8 +7,8 @@ import equinox as eqx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, namespace
 from ._axes import scale_rows, shaped
 from ._gaussian import AbstractGaussian
 from ._sparse import SparseGaussian

@@ -8,8 +8,8 @@ import equinox as eqx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, namespace
 from .._errors import InputError
+from .._runtime.arrays import AnyArray, namespace
 from ._axes import pad_rows, scale_rows, shaped
 
 if TYPE_CHECKING:

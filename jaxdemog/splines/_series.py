@@ -15,9 +15,9 @@ from jax import Array
 from jax.scipy.special import log_ndtr
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, as_float64, namespace
 from .._errors import InputError
-from .._precision import in_float64
+from .._runtime.arrays import AnyArray, as_float64, namespace
+from .._runtime.precision import in_float64
 from ._counts import log_gamma
 
 Result = TypeVar("Result")

@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from .._arrays import AnyArray, as_float64, is_traced, namespace
 from .._errors import InputError
-from .._host import on_host, refuse_derivative, roughly, symmetric_product
+from .._runtime.arrays import AnyArray, as_float64, is_traced, namespace
+from .._runtime.host import on_host, refuse_derivative, roughly, symmetric_product
 from .._sparse import SparseFactor, analyse
 from ._axes import add_up, shaped
 from ._gaussian import AbstractGaussian

@@ -10,7 +10,7 @@ from unittest import mock
 import psutil
 import pytest
 
-from jaxdemog._limits import usable_cores
+from jaxdemog._runtime.limits import usable_cores
 from jaxdemog.batch import _dispatch, _local
 from jaxdemog.batch._workers import OutOfTime, Worker, WorkerLost
 from tests.batch.processes import has_ended, until

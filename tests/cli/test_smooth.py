@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from jaxdemog import _cache
+from jaxdemog._runtime import cache as _cache
 from jaxdemog.cli import main
 from jaxdemog.smoothing import smooth
 from jaxdemog.smoothing.solvers import _penalised

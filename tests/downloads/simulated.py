@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxdemog._digest import checksum
+from jaxdemog._runtime.digest import checksum
 from jaxdemog.downloads import _publications
 from jaxdemog.downloads.converters import _wpp2024
 

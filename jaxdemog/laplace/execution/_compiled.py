@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..._arrays import AnyArray
-from ..._limits import core_count
-from ..._program import Program
+from ..._runtime.arrays import AnyArray
+from ..._runtime.limits import core_count
+from ..._runtime.program import Program
 from ..hessian import Factor
 from ..problem import Expansion, Problem, Sensitivity
 from ._lockstep import is_in_lockstep, run_in_lockstep

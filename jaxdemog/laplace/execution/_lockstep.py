@@ -19,9 +19,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._arrays import PyTree
-from ..._precision import in_float64
-from ..._program import Program
+from ..._runtime.arrays import PyTree
+from ..._runtime.precision import in_float64
+from ..._runtime.program import Program
 from ..hessian import one_blas_thread
 from ..problem import Problem
 

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from ..._arrays import AnyArray, PyTree
-from ..._process import release_free_memory
-from ..._program import Program
+from ..._runtime.arrays import AnyArray, PyTree
+from ..._runtime.process import release_free_memory
+from ..._runtime.program import Program
 from ..hessian import Factor
 from ..hessian.sequential import Pieces, RiccatiFactor, Steps, Structure, Sweeps, in_pieces
 from ..hessian.staged import StagedHessian

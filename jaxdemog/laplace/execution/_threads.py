@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import jax
 
-from ..._limits import core_count
-from ..._precision import in_float64
+from ..._runtime.limits import core_count
+from ..._runtime.precision import in_float64
 from ._lockstep import is_in_lockstep
 
 Item = TypeVar("Item")

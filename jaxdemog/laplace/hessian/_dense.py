@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._arrays import AnyArray
+from ..._runtime.arrays import AnyArray
 from ._cholesky import invert
 from ._interface import AbstractHessian, Factor, Joint
 

@@ -8,7 +8,7 @@ import equinox as eqx
 import numpy as np
 from jax import Array
 
-from ..._arrays import AnyArray, PyTree
+from ..._runtime.arrays import AnyArray, PyTree
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import PyTree
 from ..._errors import InputError, did_you_mean
-from ..._precision import require_float64
+from ..._runtime.arrays import PyTree
+from ..._runtime.precision import require_float64
 from .._fit import FitError, Uncertainty
 from ..hessian import one_blas_thread
 from ..problem import Layout

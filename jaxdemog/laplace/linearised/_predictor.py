@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._arrays import PyTree
 from ..._errors import InputError
-from ..._program import Program
+from ..._runtime.arrays import PyTree
+from ..._runtime.program import Program
 from ..execution import is_in_lockstep, map_on_spare_core, run_in_lockstep
 from ..problem import Layout
 

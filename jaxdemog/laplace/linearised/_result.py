@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import PyTree
 from ..._errors import InputError, did_you_mean
-from ..._program import Program
+from ..._runtime.arrays import PyTree
+from ..._runtime.program import Program
 from .._fit import Derived, Fit, Function, Uncertainty
 from ..execution import map_on_spare_core
 from ..problem import Layout

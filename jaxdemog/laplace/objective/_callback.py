@@ -14,10 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._arrays import PyTree
 from ..._errors import InputError
-from ..._host import on_host
-from ..._precision import in_float64
+from ..._runtime.arrays import PyTree
+from ..._runtime.host import on_host
+from ..._runtime.precision import in_float64
 from ..problem import Problem
 from . import _traced
 from ._patterns import run_checked

@@ -13,7 +13,7 @@ import equinox as eqx
 import jax
 from jax import Array
 
-from ..._arrays import AnyArray, is_traced
+from ..._runtime.arrays import AnyArray, is_traced
 from ..problem import Layout, Problem
 from ._patterns import guess_backend, looks_for_pattern, run_checked
 from ._traced import Ending, without_gradient

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import jax
 
-from ..._arrays import AnyArray, namespace
 from ..._numerics import Minimum, newton
+from ..._runtime.arrays import AnyArray, namespace
 from .._status import Status
 from ..execution import Compiled, select, while_loop
 from ..hessian import Factor

@@ -16,8 +16,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._arrays import AnyArray, is_traced
 from ..._errors import InputError
+from ..._runtime.arrays import AnyArray, is_traced
 from ..hessian import AbstractHessian, DenseHessian
 from ..hessian.sparse import BATCH, AbstractSparseHessian, Reads, find_pattern, find_reads, open_at
 from ..problem import Problem

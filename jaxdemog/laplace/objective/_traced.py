@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._arrays import AnyArray, PyTree, is_traced
+from ..._runtime.arrays import AnyArray, PyTree, is_traced
 from ..hessian import AbstractHessian, Factor
 from ..problem import Problem
 from ._mode import find_mode

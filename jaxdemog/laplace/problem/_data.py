@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._arrays import PyTree, as_float64
+from ..._runtime.arrays import PyTree, as_float64
 
 
 class _Opaque:

@@ -9,8 +9,8 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from ..._arrays import AnyArray, PyTree, namespace
 from ..._errors import InputError, did_you_mean
+from ..._runtime.arrays import AnyArray, PyTree, namespace
 
 Names = str | Iterable[str]
 """Names of entries (`log_sd[0]`), of arrays (`log_sd`) or of whole branches of a pytree."""

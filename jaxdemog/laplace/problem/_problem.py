@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..._arrays import AnyArray, PyTree
 from ..._errors import InputError
-from ..._host import roughly
+from ..._runtime.arrays import AnyArray, PyTree
+from ..._runtime.host import roughly
 from ..hessian import AbstractHessian, DenseHessian, Factor, invert
 from ._data import unpack
 from ._layout import Layout

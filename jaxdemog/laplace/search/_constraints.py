@@ -7,8 +7,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ..._arrays import PyTree
 from ..._errors import InputError
+from ..._runtime.arrays import PyTree
 from ..objective import Point
 from ..problem import Layout, Names
 

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._arrays import PyTree
 from ..._errors import InputError
+from ..._runtime.arrays import PyTree
 from .._status import Status
 from ..objective import Marginal, Point, _traced
 from ._constraints import Bounds

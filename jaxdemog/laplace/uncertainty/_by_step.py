@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._arrays import PyTree
-from ..._program import Program
+from ..._runtime.arrays import PyTree
+from ..._runtime.program import Program
 from ..execution import SequentialCompiled
 from ..hessian import one_blas_thread
 from ._posterior import Posterior

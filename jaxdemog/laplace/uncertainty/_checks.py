@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._arrays import AnyArray, PyTree
+from ..._runtime.arrays import AnyArray, PyTree
 from ..execution import compile_problem
 from ..objective import Marginal, Point, widening
 from ..problem import Problem, pack

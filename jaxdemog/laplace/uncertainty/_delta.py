@@ -21,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._arrays import AnyArray, PyTree
+from ..._runtime.arrays import AnyArray, PyTree
 from ..problem import Layout
 from ._posterior import Posterior
 

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import PyTree
 from ..._errors import InputError
+from ..._runtime.arrays import PyTree
 from ._delta import Delta, Derived, evaluate
 from ._integrate import Mixture
 from ._posterior import Posterior

@@ -17,7 +17,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from ..._arrays import AnyArray, PyTree
+from ..._runtime.arrays import AnyArray, PyTree
 from ..execution import Compiled
 from ..objective import Marginal, Point, difference_steps
 from ..problem import Problem

@@ -16,9 +16,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from ..._arrays import AnyArray, PyTree
 from ..._errors import InputError, did_you_mean
-from ..._program import Program
+from ..._runtime.arrays import AnyArray, PyTree
+from ..._runtime.program import Program
 from ..execution import compile_problem
 from ..objective import Marginal, traced_objective, widening, with_backend
 from ..problem import Layout, Problem, unpack

@@ -6,7 +6,7 @@ from typing import Protocol
 import jax.numpy as jnp
 from jax import Array
 
-from ..._arrays import PyTree
+from ..._runtime.arrays import PyTree
 
 Estimates = dict[str, Array]
 """What a fit reports, by name. Arrays have time first, then sex, then age."""

@@ -8,7 +8,7 @@ keeps its own survivors. Arrays by cohort have those born in the year first, and
 
 import numpy as np
 
-from ..._arrays import SameArray, namespace
+from ..._runtime.arrays import SameArray, namespace
 
 _INFANT_RISK_BEFORE_THE_NEXT_STEP = 0.75
 

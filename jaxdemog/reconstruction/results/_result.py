@@ -9,7 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ..._errors import InputError, did_you_mean
-from ..._precision import in_float64
+from ..._runtime.precision import in_float64
 from ...laplace import Fit, Status
 from ..inputs import Inputs
 from ..models import Optimum, build_model, fit_model

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ..._arrays import PyTree
-from ..._program import Program
+from ..._runtime.arrays import PyTree
+from ..._runtime.program import Program
 from ...laplace import Fit, LinearisedFit
 from ..inputs import Inputs
 from ..models import CohortModel, Estimates, Estimator, Model

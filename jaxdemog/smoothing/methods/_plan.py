@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxdemog._arrays import AnyArray, PyTree
 from jaxdemog._errors import InputError
+from jaxdemog._runtime.arrays import AnyArray, PyTree
 from jaxdemog.smoothing.request._curves import Curves
 from jaxdemog.smoothing.solvers._array_backend import map_arrays
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdemog._arrays import AnyArray, namespace
 from jaxdemog._errors import InputError
+from jaxdemog._runtime.arrays import AnyArray, namespace
 from jaxdemog.smoothing.methods._plan import AbstractPlan, Fits, padding
 from jaxdemog.smoothing.request._conventions import Conventions
 from jaxdemog.smoothing.request._curves import Curves

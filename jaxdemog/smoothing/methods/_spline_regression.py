@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxdemog._arrays import AnyArray
 from jaxdemog._errors import InputError
+from jaxdemog._runtime.arrays import AnyArray
 from jaxdemog.smoothing.methods._plan import Fits, age_range, default, padding
 from jaxdemog.smoothing.methods._regression import Regression
 from jaxdemog.smoothing.methods._spline_fits import (

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxdemog._arrays import AnyArray
 from jaxdemog._errors import InputError
+from jaxdemog._runtime.arrays import AnyArray
 from jaxdemog.smoothing.methods._exposure import Exposure
 from jaxdemog.smoothing.methods._objects import Objects
 from jaxdemog.smoothing.methods._plan import AbstractPlan, Fits, age_range, default, padding

@@ -11,7 +11,7 @@ from typing import Any, dataclass_transform
 
 import numpy as np
 
-from jaxdemog._arrays import AnyArray, PyTree, namespace
+from jaxdemog._runtime.arrays import AnyArray, PyTree, namespace
 
 STATIC = {"static": True}
 """The metadata of a field of `Arrays` that is part of a compiled program, and not its input."""

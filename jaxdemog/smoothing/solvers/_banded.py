@@ -5,7 +5,7 @@ In NumPy, where a loop over the rows would be slow, they are made dense.
 
 import numpy as np
 
-from jaxdemog._arrays import AnyArray, namespace
+from jaxdemog._runtime.arrays import AnyArray, namespace
 
 
 def to_bands(matrix: np.ndarray, count: int) -> np.ndarray:

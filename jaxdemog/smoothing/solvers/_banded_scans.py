@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxdemog._arrays import AnyArray
+from jaxdemog._runtime.arrays import AnyArray
 
 
 class Factor(NamedTuple):

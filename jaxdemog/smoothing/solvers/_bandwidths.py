@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from jaxdemog._arrays import AnyArray, namespace
 from jaxdemog._errors import InputError
+from jaxdemog._runtime.arrays import AnyArray, namespace
 from jaxdemog.smoothing.solvers._array_backend import each, repeat
 from jaxdemog.smoothing.solvers._kernels import plug_in_constant
 from jaxdemog.smoothing.solvers._local import LocalPolynomial, fit_local

@@ -4,7 +4,7 @@ from dataclasses import field
 
 import numpy as np
 
-from jaxdemog._arrays import AnyArray, namespace
+from jaxdemog._runtime.arrays import AnyArray, namespace
 from jaxdemog.smoothing.solvers._array_backend import STATIC, Arrays
 
 

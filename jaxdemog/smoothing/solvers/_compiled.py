@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import equinox as eqx
 import jax
 
-from jaxdemog._arrays import PyTree
-from jaxdemog._precision import in_float64
+from jaxdemog._runtime.arrays import PyTree
+from jaxdemog._runtime.precision import in_float64
 from jaxdemog.smoothing.solvers._array_backend import register_pytrees
 
 T = TypeVar("T")

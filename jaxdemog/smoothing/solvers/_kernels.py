@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdemog._arrays import AnyArray, namespace
+from jaxdemog._runtime.arrays import AnyArray, namespace
 
 
 class Kernel(NamedTuple):

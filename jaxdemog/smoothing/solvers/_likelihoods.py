@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdemog._arrays import AnyArray, namespace
+from jaxdemog._runtime.arrays import AnyArray, namespace
 from jaxdemog.smoothing.solvers._array_backend import STATIC, Arrays, each_at_once, slope
 from jaxdemog.smoothing.solvers._basis import Basis
 from jaxdemog.smoothing.solvers._single_ages import Expansion

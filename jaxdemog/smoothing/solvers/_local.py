@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdemog._arrays import AnyArray
+from jaxdemog._runtime.arrays import AnyArray
 from jaxdemog.smoothing.solvers._array_backend import STATIC, Arrays
 from jaxdemog.smoothing.solvers._kernels import KERNELS
 

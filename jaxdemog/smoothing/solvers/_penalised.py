@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdemog._arrays import AnyArray, namespace
 from jaxdemog._numerics import Minimum, newton
+from jaxdemog._runtime.arrays import AnyArray, namespace
 from jaxdemog.smoothing.solvers import _banded
 from jaxdemog.smoothing.solvers._array_backend import scan, sum_by
 from jaxdemog.smoothing.solvers._basis import difference_matrix, roughness

@@ -5,8 +5,8 @@ import math
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdemog._arrays import AnyArray, namespace
-from jaxdemog._precision import in_float64
+from jaxdemog._runtime.arrays import AnyArray, namespace
+from jaxdemog._runtime.precision import in_float64
 from jaxdemog.laplace import Laplace
 from jaxdemog.smoothing.solvers._array_backend import register_pytrees
 from jaxdemog.smoothing.solvers._basis import roughness

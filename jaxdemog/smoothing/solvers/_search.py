@@ -6,7 +6,7 @@ basins, and take the same steps for every curve of a batch.
 
 from collections.abc import Callable
 
-from jaxdemog._arrays import AnyArray, namespace
+from jaxdemog._runtime.arrays import AnyArray, namespace
 from jaxdemog.smoothing.solvers._array_backend import each, repeat
 
 _BASINS = 2

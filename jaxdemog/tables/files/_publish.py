@@ -15,8 +15,8 @@ import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
-from jaxdemog._digest import checksum
 from jaxdemog._errors import InputError
+from jaxdemog._runtime.digest import checksum
 from jaxdemog.tables.files._write import FileInUse, replace, write_file
 
 _MANIFEST = ".jaxdemog-files.json"

@@ -6,7 +6,7 @@ from jax.flatten_util import ravel_pytree
 from scipy import stats
 
 import jaxdemog as jd
-from jaxdemog._program import Program
+from jaxdemog._runtime.program import Program
 from jaxdemog.demography import thiele_mortality
 from jaxdemog.laplace.execution import Compiled, _sequential
 from jaxdemog.reconstruction.inputs import load_inputs

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...._arrays import AnyArray
+from ...._runtime.arrays import AnyArray
 from ._pieces import Pieces, Structure
 from ._riccati import RiccatiFactor, Sweeps
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...._arrays import AnyArray
+from ...._runtime.arrays import AnyArray
 from ..staged import Gaussian, Recursion, StagedLatent, differentiate, observed_curvature
 from ._schedule import PRIOR_LAG
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...._arrays import AnyArray
+from ...._runtime.arrays import AnyArray
 from .._dense import map_in_chunks
 from .._interface import Factor, Joint, Selection
 from ._arrow import Arrow, ArrowFactor, diagonal_of, factorise

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from ...._arrays import AnyArray
+from ...._runtime.arrays import AnyArray
 from .._interface import AbstractHessian
 
 if TYPE_CHECKING:

@@ -19,7 +19,7 @@ import numpy as np
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Literal
 
-from ...._arrays import AnyArray
+from ...._runtime.arrays import AnyArray
 from .._interface import Joint
 
 _FEWEST_VALUES = 32  # A smaller read is likely to be of something that all rows share.

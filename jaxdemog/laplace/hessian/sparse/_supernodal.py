@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...._arrays import AnyArray
-from ...._host import on_host, symmetric_product
+from ...._runtime.arrays import AnyArray
+from ...._runtime.host import on_host, symmetric_product
 from ...._sparse import Analysis, SparseFactor
 from .._dense import map_in_chunks
 from .._interface import Factor, Joint, Selection

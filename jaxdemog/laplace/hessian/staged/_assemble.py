@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...._arrays import PyTree
+from ...._runtime.arrays import PyTree
 from .._dense import AbstractWholeHessian
 from .._interface import Joint
 from ._condense import condense

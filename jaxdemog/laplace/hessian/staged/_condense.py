@@ -19,7 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...._arrays import AnyArray
+from ...._runtime.arrays import AnyArray
 from .._products import product, transposed
 from ._recursion import recomputed
 from ._stages import Stages

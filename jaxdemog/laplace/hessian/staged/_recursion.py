@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...._arrays import AnyArray, PyTree
+from ...._runtime.arrays import AnyArray, PyTree
 from ._rows import AbstractRows, InputObservations, StateObservations
 from ._transition import Sparsity
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...._arrays import PyTree
+from ...._runtime.arrays import PyTree
 from .._products import product, transposed
 from ._recursion import Rate, Recursion, recomputed, spans
 from ._rows import differentiate_rows

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...._arrays import SameArray, namespace
+from ...._runtime.arrays import SameArray, namespace
 from ....demography import death_probability, life_expectancy, project, total_fertility
 from ...inputs import Inputs
 from ...priors import CohortPriors, cohort_hazards, cohort_migration, cohort_survival

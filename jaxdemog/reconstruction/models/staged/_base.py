@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...._arrays import AnyArray, PyTree
+from ...._runtime.arrays import AnyArray, PyTree
 from ....demography import project, project_step, total_fertility
 from ....laplace import Fit, Recursion, Sparsity, StagedLatent, StagedModel, errors_by_step
 from ...inputs import Grid, Inputs

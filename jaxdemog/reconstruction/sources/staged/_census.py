@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from ...._arrays import AnyArray
+from ...._runtime.arrays import AnyArray
 from ....laplace import StateObservations
 from ...specification import Grid
 from ._likelihood import AbstractLogNormal

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from ...._arrays import AnyArray
+from ...._runtime.arrays import AnyArray
 from ....demography import SEXES, THIELE_PARAMETERS, thiele_mortality
 from ....laplace import InputObservations
 from ...specification import Grid

@@ -6,7 +6,7 @@ import gc
 import os
 import platform
 
-from ._limits import THREAD_LIMITS, core_count, usable_cores
+from .limits import THREAD_LIMITS, core_count, usable_cores
 
 # From glibc's malloc.h.
 _TRIM_THRESHOLD, _MMAP_MAX = -1, -4

@@ -22,9 +22,9 @@ import jax
 import jaxlib
 import numpy as np
 
-from ._arrays import PyTree
-from ._cache import traces_folder
-from ._precision import in_float64
+from .arrays import PyTree
+from .cache import traces_folder
+from .precision import in_float64
 
 # The older emitters halve the time of compiling, and the lower level takes off a further fifth.
 # Neither slows the programs.
@@ -149,7 +149,7 @@ def _is_ours(code: _Code) -> bool:
 def _source_digest() -> bytes:
     versions = jax.__version__, jaxlib.__version__, eqx.__version__, np.__version__
     digest = hashlib.sha256(repr((versions, jax.default_backend())).encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.digest()
 

@@ -11,8 +11,8 @@ from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from ._arrays import AnyArray, PyTree
-from ._errors import InputError
+from .._errors import InputError
+from .arrays import AnyArray, PyTree
 
 roughly = jax.make_user_context(False)
 """Traced within `roughly(True)`, a costly second derivative may be a guess at its size."""

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Union, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._precision import require_float64
+from .precision import require_float64
 
 if TYPE_CHECKING:
     import jax
