@@ -8,6 +8,7 @@ and the heaping indices), which use NumPy.
 from ._graduation import graduate
 from ._heaping import myers_index, whipple_index
 from ._life_table import LifeTable, death_probability, life_expectancy, life_table, total_fertility
+from ._life_table import mortality_indicators as mortality_indicators
 from ._log_quadratic import log_quadratic_mortality
 from ._projection import SEXES, Projection, project, project_step
 from ._survival import stationary_population, survival_ratios

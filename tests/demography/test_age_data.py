@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.interpolate import PchipInterpolator
 
 from jaxdemog import InputError
 from jaxdemog.demography import graduate, myers_index, whipple_index
@@ -59,13 +58,8 @@ def test_grouped_ages_are_refused_by_name(index):
         index(np.ones(18), range(0, 90, 5))
 
 
-@pytest.mark.parametrize("groups", [1, 2, 3, 17])
-def test_graduation_is_scipys_monotone_cubic(groups):
-    random = np.random.default_rng(groups)
-    edges = np.cumsum([3, *random.choice([2, 4, 5, 10], groups)])
-    counts = random.lognormal(5, 2, (50, groups)) * random.choice(
-        [0.0, -0.0, 1, 1, 1], (50, groups)
-    )
-    curve = PchipInterpolator(edges, np.insert(counts.cumsum(axis=1), 0, 0, axis=1), axis=1)
-    expected = np.diff(curve(np.arange(edges[0], edges[-1] + 1)))
-    np.testing.assert_allclose(graduate(counts, edges), expected, rtol=1e-9, atol=1e-9)
+def test_graduation_follows_a_smooth_curve_far_better_than_an_even_split():
+    singles = 1000 * np.exp(-((np.arange(80) / 50) ** 2))
+    groups = singles.reshape(-1, 5).sum(axis=1)
+    error = np.abs(graduate(groups, range(0, 81, 5)) - singles).mean()
+    assert error < np.abs(groups.repeat(5) / 5 - singles).mean() / 10

@@ -71,11 +71,12 @@ def test_a_seed_gives_the_draws_that_it_gave(tmp_path):
 def test_an_earlier_fit_expands_as_it_did(tmp_path):
     tables = jd.Reconstruction.load(unpacked("expanded", tmp_path)).expand()
     for name, table in tables.items():
-        pd.testing.assert_frame_equal(
-            pd.read_csv(io.StringIO(table.to_csv(index=False))),
-            pd.read_csv(tmp_path / "single" / f"{name}.csv"),
-            check_dtype=False,
-        )
+        found = pd.read_csv(io.StringIO(table.to_csv(index=False)))
+        stored = pd.read_csv(tmp_path / "single" / f"{name}.csv")
+        if name == "indicators":  # That release's rule for infants was wrong.
+            kept = "indicator not in ['life_expectancy', '5q0']"
+            found, stored = found.query(kept), stored.query(kept)
+        pd.testing.assert_frame_equal(found, stored, check_dtype=False)
 
 
 def test_an_earlier_batch_keeps_its_countries_when_another_is_added(tmp_path):

@@ -8,9 +8,8 @@ import pandas as pd
 
 from ..._errors import InputError
 from ...demography import (
-    death_probability,
     graduate,
-    life_expectancy,
+    mortality_indicators,
     project,
     survival_ratios,
     thiele_mortality,
@@ -64,10 +63,7 @@ def expand(
     ages = age_labels(np.arange(grid.open_age + 1), 1)
     indicators = {
         "total_fertility": total_fertility(fertility)[:, None],
-        "life_expectancy": life_expectancy(mortality, early_infant_deaths=True),
-        "5q0": death_probability(mortality, 0, 5),
-        "35q15": death_probability(mortality, 15, 50),
-        "45q15": death_probability(mortality, 15, 60),
+        **mortality_indicators(mortality, grid.sexes),
         "population": projection.population.sum(axis=-1),
         "births": projection.births,
         "deaths": projection.deaths.sum(axis=-1),

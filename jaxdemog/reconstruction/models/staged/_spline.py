@@ -14,8 +14,7 @@ from jax import Array
 from ....demography import (
     SEXES,
     THIELE_PARAMETERS,
-    death_probability,
-    life_expectancy,
+    mortality_indicators,
     stationary_population,
     survival_ratios,
     thiele_components,
@@ -124,10 +123,7 @@ class SplineModel(AbstractModel):
             "mortality": grouped.sum(axis=2),
             "mortality_components": grouped,
             "thiele": jnp.exp(log_thiele),
-            "life_expectancy": life_expectancy(mortality, early_infant_deaths=True),
-            "5q0": death_probability(mortality, 0, 5),
-            "35q15": death_probability(mortality, 15, 50),
-            "45q15": death_probability(mortality, 15, 60),
+            **mortality_indicators(mortality, self.grid.sexes),
         }
 
     def channel_names(self) -> list[str]:
