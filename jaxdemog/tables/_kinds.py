@@ -13,12 +13,16 @@ class Kind:
     Attributes:
         name: As messages call it.
         keys: The tidy columns that tell rows apart, in the order they are sorted by: any of
-            `survey`, `sex`, `year`, and the starts and ends of `age`, `year` and `tips`.
+            `survey`, `sex`, `year`, the starts and ends of `age`, `year` and `tips`, and `texts`.
         values: The tidy columns of numbers. The first is what an unnamed column holds.
         measure: Counts add up over ages and sexes; "people" are counts that are mostly whole.
         optional: The dimensions that a file may leave out.
         optional_values: The columns of numbers that may be absent or have empty cells.
         signed: Whether the first column of numbers may be negative.
+        texts: The tidy columns of text, which are empty where a file lacks them.
+        calendar: Whether a whole year is January to December, and not a model's period.
+        estimates: Whether rows are estimates, of which one date may have several. A file may
+            give their 95% limits in place of `sd`.
     """
 
     name: str
@@ -28,25 +32,46 @@ class Kind:
     optional: tuple[str, ...] = ()
     optional_values: tuple[str, ...] = ()
     signed: bool = False
+    texts: tuple[str, ...] = ()
+    calendar: bool = False
+    estimates: bool = False
 
     @property
     def dimensions(self) -> tuple[str, ...]:
         """Those of survey, sex, age, year and tips that the table has."""
         present = {key.removesuffix("_start") for key in self.keys}
+        present |= {"age"} if "age_end" in self.keys else set()
         return tuple(name for name in ("survey", "sex", "age", "year", "tips") if name in present)
 
     @property
     def additive(self) -> bool:
         return self.measure != "rate"
 
+    @property
+    def numbers(self) -> tuple[str, ...]:
+        """The columns of numbers that a file may have."""
+        return (*self.values, "lower", "upper") if self.estimates else self.values
+
+
+# Columns that say how uncertain another is, in its units.
+UNCERTAINTY = ("sd", "lower", "upper")
+
 
 _AGES, _YEARS = ("age_start", "age_end"), ("year_start", "year_end")
 _TIPS, _EXPOSED = ("tips_start", "tips_end"), ("deaths", "person_years")
+_ORIGIN, _EVENTS = ("source", "method"), ("births", "deaths", "net_migrants")
 _THIELE = ("phi", "psi", "lambda", "delta", "epsilon", "A", "B")
 _KINDS = {
     kind.name: kind
     for kind in [
-        Kind("census", ("year", "dated", "sex", *_AGES), ("count",), "people", ("sex",)),
+        Kind(
+            "census",
+            ("year", "dated", "sex", *_AGES),
+            ("count",),
+            "people",
+            ("sex", "age"),
+            texts=("basis",),
+        ),
         Kind("base_population", ("year", "sex", *_AGES), ("count",), "people", ("sex", "year")),
         Kind(
             "siblings",
@@ -80,17 +105,49 @@ _KINDS = {
         ),
         Kind(
             "undercount",
-            ("year", "sex"),
+            ("year", "sex", "method"),
             ("undercount", "sd"),
             "rate",
             ("sex",),
             optional_values=("sd",),
             signed=True,
+            texts=("method",),
         ),
+        Kind(
+            "births", (*_YEARS, "windowed", *_AGES), ("births",), "count", ("age",), calendar=True
+        ),
+        Kind(
+            "fertility_estimates",
+            (*_YEARS, *_AGES, *_ORIGIN),
+            ("rate", "sd"),
+            "rate",
+            ("age",),
+            optional_values=UNCERTAINTY,
+            texts=_ORIGIN,
+            calendar=True,
+            estimates=True,
+        ),
+        Kind(
+            "child_mortality",
+            (*_YEARS, "sex", "age_end", *_ORIGIN),
+            ("q", "sd"),
+            "rate",
+            ("sex", "age"),
+            optional_values=UNCERTAINTY,
+            texts=_ORIGIN,
+            calendar=True,
+            estimates=True,
+        ),
+        Kind("yearly", _YEARS, _EVENTS, "count", optional_values=_EVENTS, calendar=True),
         Kind("curve", _AGES, ("value",), "count"),
     ]
 }
-_KINDS["death_counts"] = replace(_KINDS["deaths"], optional_values=("person_years",))
+_KINDS["death_counts"] = replace(
+    _KINDS["deaths"], optional=("sex", "age"), optional_values=("person_years",), calendar=True
+)
+_KINDS["observed_migrants"] = replace(
+    _KINDS["net_migrants"], values=("net_migrants", "sd"), optional_values=("sd",), calendar=True
+)
 
 # A life table's survivors, which serve as an under-five table.
 LIFE_TABLE = Kind("life_table", (*_YEARS, "sex", "age_start"), ("lx",), "count", ("sex",))

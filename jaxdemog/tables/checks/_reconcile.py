@@ -20,7 +20,9 @@ def reconcile(parts: list[pd.DataFrame], kind: Kind, notes: list[str]) -> pd.Dat
         raise InputError(
             f"{parts[0]['file'].iloc[0]}: the column 'deaths' is missing. These are exposures."
         )
-    rows = _reconcile(pd.concat(others, ignore_index=True), kind, notes)
+    rows = pd.concat(
+        [_reconcile(each, kind, notes) for each in _totals_apart(others, kind)], ignore_index=True
+    )
     if exposures:
         exposure = _reconcile(pd.concat(exposures, ignore_index=True), kind, notes)
         rows = _with_exposure(rows, exposure, notes)
@@ -29,13 +31,28 @@ def reconcile(parts: list[pd.DataFrame], kind: Kind, notes: list[str]) -> pd.Dat
     return rows.sort_values(list(kind.keys), ignore_index=True).drop(columns="part")
 
 
+def _totals_apart(parts: list[pd.DataFrame], kind: Kind) -> list[pd.DataFrame]:
+    """A register's totals may stand beside another file's rows by age, which may lack some ages."""
+    rows = pd.concat(parts, ignore_index=True)
+    if not kind.calendar or "age_start" not in kind.keys:
+        return [rows]
+    by_age = (rows["part"] == "data") & ((rows["age_start"] > 0) | rows["age_end"].notna())
+    series = ["file", "year_start", *(key for key in kind.texts if key in kind.keys)]
+    apart = ~by_age.groupby([rows[key] for key in series], dropna=False).transform("any")
+    apart &= (rows["part"] == "data") | ~by_age.groupby(rows["file"]).transform("any")
+    return [each for each in (rows[apart], rows[~apart]) if len(each)]
+
+
 def _reconcile(everything: pd.DataFrame, kind: Kind, notes: list[str]) -> pd.DataFrame:
     rows = everything[everything["part"] == "data"]
-    _refuse_duplicates(rows, kind)
-    if "year_start" in kind.keys and "tips_start" not in kind.keys:
+    if kind.estimates:
+        rows = _without_copies(rows, kind, notes)
+    else:
+        _refuse_duplicates(rows, kind)
+    if "year_start" in kind.keys and "tips_start" not in kind.keys and not kind.estimates:
         _refuse_overlapping_periods(rows)
-    if "age_end" in kind.keys and kind.name != "sibling_probabilities":
-        aside = redundant_ages(rows, kind)
+    if {"age_start", "age_end"} <= {*kind.keys} and kind.name != "sibling_probabilities":
+        aside = redundant_ages(rows.drop_duplicates(list(kind.keys)), kind)
         _note_rows(notes, rows.loc[aside], "Set aside: age groups that other groups cover")
         rows = rows.drop(aside)
     unstated = everything[everything["part"] == "unstated"]
@@ -46,6 +63,13 @@ def _reconcile(everything: pd.DataFrame, kind: Kind, notes: list[str]) -> pd.Dat
     else:
         _note_rows(notes, pd.concat([totals, unstated]), "Set aside: totals and unstated ages")
     return _without_both_sexes(rows, kind, notes) if "sex" in kind.keys else rows
+
+
+def _without_copies(rows: pd.DataFrame, kind: Kind, notes: list[str]) -> pd.DataFrame:
+    """An estimate that is given twice is still one piece of evidence."""
+    copies = rows.duplicated([*kind.keys, *kind.values])
+    _note_rows(notes, rows[copies], "Set aside: exact copies of other estimates")
+    return rows[~copies]
 
 
 def _note_rows(notes: list[str], rows: pd.DataFrame, what: str) -> None:
@@ -149,6 +173,7 @@ def _without_both_sexes(rows: pd.DataFrame, kind: Kind, notes: list[str]) -> pd.
     if rows["sex"].nunique() < 3:
         return rows
     keys = ["file", *(key for key in kind.keys if key != "sex" and not key.startswith("age"))]
+    keys += ["age_end"] if kind.name == "child_mortality" else []
     series = rows.groupby(keys, dropna=False).ngroup()
     ages = rows.reindex(columns=["age_start", "age_end"])
     start, end = ages["age_start"].fillna(0), ages["age_end"].fillna(np.inf)

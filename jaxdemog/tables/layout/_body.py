@@ -108,7 +108,7 @@ def _read_other_rows(body: Body, is_data: np.ndarray) -> Body:
     sections: dict[str, np.ndarray] = {
         name: np.full(len(is_data), "", dtype=object)
         for name in ("sex", "year")
-        if name in layout.kind.dimensions and not (layout.down(name) or layout.across(name))
+        if name in layout.kind.dimensions and not layout.has(name)
     }
     filled = np.any([cells != "" for cells in body.columns.values()], axis=0)
     passed = []

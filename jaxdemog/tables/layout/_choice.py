@@ -29,10 +29,23 @@ _FEWEST_TO_COMPARE = 4
 
 
 def indicator_columns(body: Body, *roles: str) -> list[int]:
-    """Those headed as "indicator" or "unit"."""
+    """Those with a heading of these roles, such as "indicator" or "unit", the best first."""
     headings = body.scan.layout.headings
     known = [word for role in roles for word in spellings(role)]
-    return [at for at in body.scan.positions if squash(headings[at]) in known]
+    found = [at for at in body.scan.positions if squash(headings[at]) in known]
+    return sorted(found, key=lambda at: known.index(squash(headings[at])))
+
+
+def text_columns(body: Body) -> dict[str, int]:
+    """The position of each tidy column of text that the file has."""
+    layout, named = body.scan.layout, body.scan.hints.columns
+    found = {
+        role: layout.position(named[role])
+        if role in named
+        else next(iter(indicator_columns(body, role)), None)
+        for role in layout.kind.texts
+    }
+    return {role: at for role, at in found.items() if at in body.columns and at is not None}
 
 
 def with_the_indicator(body: Body) -> Body:
@@ -73,7 +86,10 @@ def without_parts(body: Body) -> Body:
     labels = [
         name for name in body.columns if name in layout.keys.values() or isinstance(name, str)
     ]
-    others = [position for position in body.scan.positions if position not in read]
+    labels += [at for role, at in text_columns(body).items() if role in layout.kind.keys]
+    others = [at for at in body.scan.positions if at not in read and at not in labels]
+    for position in indicator_columns(body, "preferred"):
+        body = _preferred(body, position, labels)
     for position in others:
         cells = body.columns[position]
         whole = each(cells, _is_whole)
@@ -82,6 +98,19 @@ def without_parts(body: Body) -> Body:
     if others and "curve" not in layout.keys and (repeats := _repeats(body, labels)).any():
         _explain_repeats(body, repeats, labels, others)
     return body
+
+
+def _preferred(body: Body, position: int, labels: list[int | str]) -> Body:
+    """Of rows with the same labels, those that a column marks, if it marks any."""
+    marked = each(body.columns[position], lambda cell: squash(cell) in squashed("label.yes"))
+    same = [pd.factorize(body.columns[name])[0] for name in labels] or np.zeros(len(marked))
+    kept = marked | ~pd.Series(marked).groupby(same).transform("any").to_numpy()
+    if not kept.all():
+        body.notes.append(
+            f"{(~kept).sum():,} rows were set aside for those that "
+            f"{body.scan.layout.column_name(position)} marks."
+        )
+    return body.only(kept)
 
 
 def _is_whole(cell: Cell) -> bool:
@@ -125,6 +154,8 @@ def _advice(body: Body, position: int) -> str:
         where = f"where = {{ {heading} = {as_toml(first)} }}"
         return f"Choose rows with {where}, or smooth each with --by {heading}."
     are_parts = all(squash(cell) in squashed("label.part") for cell in set(cells))
+    if layout.kind.estimates and not are_parts:
+        return f"If each is an estimate for everyone, set columns = {{ source = {heading} }}."
     if layout.kind.additive and not are_parts:
         sizes = _sizes(body, cells)
         largest, rest = sizes.max(), sizes.sum() - sizes.max()

@@ -3,9 +3,16 @@
 import re
 from dataclasses import replace
 
+from jaxdemog.tables._kinds import UNCERTAINTY
 from jaxdemog.tables._source import TableFile
 from jaxdemog.tables.files._grids import Grid
-from jaxdemog.tables.layout._headings import ValueColumn, key_roles, role_of, value_column
+from jaxdemog.tables.layout._headings import (
+    ValueColumn,
+    implied_ages,
+    key_roles,
+    role_of,
+    value_column,
+)
 from jaxdemog.tables.layout._layout import Layout, NoLayout, missing_column
 from jaxdemog.tables.meaning._countries import iso_code
 from jaxdemog.tables.meaning._labels import read_age, read_sex, read_time, reads_as
@@ -13,6 +20,8 @@ from jaxdemog.tables.meaning._numbers import is_number
 from jaxdemog.tables.meaning._quantities import mismatch, speaks_against
 from jaxdemog.tables.meaning._text import fold, listed, quote, squash
 from jaxdemog.tables.meaning._words import SEXES, either, sex_of, spellings, squashed
+
+_NEVER_AGES = ("indicator", "unit", "month", "source", "method", "preferred", "footnote")
 
 
 def with_keys(layout: Layout, stacks: list[list[str]], chosen: dict[str, int]) -> Layout:
@@ -78,18 +87,21 @@ def value_columns(
     taken = {*layout.keys.values(), *layout.codes, *chosen.values()}
     free = [position for position in range(len(stacks)) if position not in taken]
     default = hints.values or _unnamed_role(layout, grid)
+    implied = {sex: {"sex": sex} for sex in SEXES}
+    implied |= {name: {"age": ages} for name, ages in implied_ages(kind).items()}
     given = [
-        ValueColumn(
-            at, layout.headings[at], *((default, 0, {"sex": role}) if role in SEXES else (role, 0))
-        )
+        ValueColumn(at, layout.headings[at], default if role in implied else role, 0, labels)
         for role, at in chosen.items()
-        if role in (*kind.values, "female", "male", "both")
+        if (labels := implied.get(role, {})) or role in kind.numbers
     ]
     if kind.name == "curve":
         return given or _curve_values(layout, free, grid)
     found = filter(None, (value_column(position, stacks[position], kind) for position in free))
     columns = [replace(column, role=column.role or default) for column in found]
     columns = [column for column in columns if column.role not in {c.role for c in given}]
+    estimates = [column for column in (*given, *columns) if column.role not in UNCERTAINTY]
+    if len(estimates) == 1:  # A plain "sd" beside "q5" is of the same ages.
+        columns = [replace(c, labels=estimates[0].labels | c.labels) for c in columns]
     for dimension in ("sex", "year", "age"):
         columns = _settle_labels(columns, dimension, layout)
     best: dict[tuple[str, ...], ValueColumn] = {}
@@ -133,6 +145,7 @@ def _settle_labels(columns: list[ValueColumn], dimension: str, layout: Layout) -
     if dimension == "year":
         return labelled
     whole = {dimension: "both" if dimension == "sex" else "total"}
+    others = [column for column in others if column.role not in UNCERTAINTY]
     return labelled + [replace(c, labels=c.labels | whole, rank=c.rank + 1) for c in others]
 
 
@@ -160,9 +173,7 @@ def check_complete(layout: Layout, grid: Grid, hints: TableFile, absent: list[st
     lacking: list[str] = [
         name
         for name in ("age", "tips")
-        if name in kind.dimensions
-        and name not in kind.optional
-        and not (layout.down(name) or layout.across(name))
+        if name in kind.dimensions and name not in kind.optional and not layout.has(name)
     ]
     for name in ("age", "year", "tips"):
         start, end = f"{name}_start", f"{name}_end"
@@ -171,10 +182,12 @@ def check_complete(layout: Layout, grid: Grid, hints: TableFile, absent: list[st
         )
         if start in keys and not closed and name not in keys:
             lacking.append(end)
-        if end in keys and start not in keys:
+        if end in keys and start not in keys and start in kind.keys:
             lacking = [start if role == name else role for role in lacking] or [start]
     if not (kind.name == "deaths" and roles):
         lacking += [role for role in kind.values if role not in (*roles, *kind.optional_values)]
+    if roles.issubset(UNCERTAINTY):
+        lacking.append(kind.values[0])
     named = len(keys) + sum(column.rank < 100 for column in layout.values[:7])
     if not (keys or (layout.across("year") and layout.sample)):
         lacking = lacking or [kind.dimensions[-1]]
@@ -186,6 +199,22 @@ def check_complete(layout: Layout, grid: Grid, hints: TableFile, absent: list[st
         wanted = (absent or lacking or kind.values)[0]
         _refuse_other_columns(layout, grid, wanted, named)
         raise NoLayout(missing_column(grid.name, layout, wanted, hinted=bool(absent)), named)
+
+
+def may_hide_ages(layout: Layout) -> bool:
+    """Whether a column that we do not understand tells rows apart as their ages would."""
+    read = [*layout.keys.values(), *layout.codes]
+    labels = [tuple(row[at] for at in read) for row in layout.sample]
+    if len(set(labels)) == len(labels):
+        return False
+    read += [column.position for column in layout.values]
+    for at, heading in enumerate(layout.headings):
+        cells = set(map(str, layout.cells(at)))
+        short = [cell for cell in cells if re.search(r"(?<!\d)\d\d?(?!\d)", cell)]
+        is_known = at in read or role_of(heading, _NEVER_AGES)
+        if not is_known and len(short) > 1 and 2 * len(short) > len(cells):
+            return True
+    return False
 
 
 def _refuse_other_columns(layout: Layout, grid: Grid, role: str, progress: int) -> None:

@@ -22,6 +22,7 @@ _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 _YEAR = re.compile(r"(?<!\d)(?:1[89]|2[01])\d\d(?:[-. ]\d{4}|\.\d)?(?!\d)")
 _SHARE = re.compile(r"%|per ?cent|\bshare\b|\bratio\b", re.IGNORECASE)
 _UNNAMED = 100
+_ESTIMATED_AGES = {"rate": {"tfr": "total"}, "q": {"q5": "under 5", "q1": "under 1"}}
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,11 @@ def key_roles(kind: Kind) -> list[str]:
     ]
 
 
+def implied_ages(kind: Kind) -> dict[str, str]:
+    """The names, such as `tfr`, that stand for a kind's first column at certain ages."""
+    return _ESTIMATED_AGES[kind.values[0]] if kind.estimates else {}
+
+
 def role_of(heading: str, roles: list[str] | tuple[str, ...]) -> tuple[str, int] | None:
     """The role that a heading names, and the rank of that spelling."""
     for text in map(squash, _plainer(heading, "age" in roles)):
@@ -119,6 +125,8 @@ def _understand(heading: str, kind: Kind) -> tuple[str, int, dict[str, str]] | N
     """The role, rank and labels in a heading such as `PopMale`, `X1950.5` or `Deaths 0-4`."""
     if heading in ("Lx", "nLx"):  # person-years lived, which only the capital tells from lx
         return None
+    if kind.estimates and (estimate := _estimate(heading, kind)):
+        return estimate
     if named := _named(heading, kind):
         bracketed = " ".join(_BRACKETS.findall(fold(heading)))
         return (*named, _take_labels(bracketed, kind)[1] if "per" not in bracketed else {})
@@ -143,6 +151,18 @@ def _understand(heading: str, kind: Kind) -> tuple[str, int, dict[str, str]] | N
     return None
 
 
+def _estimate(heading: str, kind: Kind) -> tuple[str, int, dict[str, str]] | None:
+    """A heading such as `tfr`, `IMR male` or `q5_lower`, whose quantity implies its ages."""
+    words = _without_units(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading))
+    for name, ages in implied_ages(kind).items():
+        rest, found = re.subn(either(f"heading.{name}"), " ", words, count=1)
+        rest, labels = _take_labels(rest, kind)
+        named = _named(rest, kind) if squash(rest) else ("", 0)
+        if found and named:
+            return named[0] or kind.values[0], 0, labels | {"age": ages}
+    return None
+
+
 def _with_age(text: str, kind: Kind) -> tuple[str, int, str] | None:
     """The role, rank and age in a heading such as `fertility rate 15 19`, `pop85` or `0-4`."""
     cuts = [match.end() for match in re.finditer(rf" |{LETTER}(?=\d)", text)]
@@ -155,7 +175,7 @@ def _with_age(text: str, kind: Kind) -> tuple[str, int, str] | None:
 
 def _named(text: str, kind: Kind) -> tuple[str, int] | None:
     generic = role_of(text, ["any_value"])
-    return role_of(text, kind.values) or (generic and ("", _UNNAMED // 2 + generic[1]))
+    return role_of(text, kind.numbers) or (generic and ("", _UNNAMED // 2 + generic[1]))
 
 
 def _take_labels(text: str, kind: Kind, *, year: bool = True) -> tuple[str, dict[str, str]]:

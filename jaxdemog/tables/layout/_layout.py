@@ -42,7 +42,12 @@ class Layout:
     def down(self, dimension: str) -> bool:
         """Whether a dimension has a column of its own."""
         roles = {dimension, f"{dimension}_start", "date" if dimension == "year" else ""}
+        roles |= {"age_end"} if dimension == "age" and "age_start" not in self.kind.keys else set()
         return not roles.isdisjoint(self.keys)
+
+    def has(self, dimension: str) -> bool:
+        """Whether a dimension runs down the rows or across the columns."""
+        return self.down(dimension) or self.across(dimension)
 
     def cells(self, position: int) -> list[Cell]:
         """The sample's cells in one column, from rows that hold a number."""

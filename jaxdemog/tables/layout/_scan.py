@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from operator import itemgetter
 from pathlib import Path
@@ -13,8 +13,9 @@ from jaxdemog._errors import InputError
 from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables._source import Cell, OneSource, TableFile
 from jaxdemog.tables.files._grids import Grid, file_grids, frame_grid
+from jaxdemog.tables.layout._columns import may_hide_ages
 from jaxdemog.tables.layout._header import find_layout
-from jaxdemog.tables.layout._headings import key_roles
+from jaxdemog.tables.layout._headings import implied_ages, key_roles
 from jaxdemog.tables.layout._layout import Layout, NoLayout, missing_column
 from jaxdemog.tables.meaning._countries import Place
 from jaxdemog.tables.meaning._numbers import is_number
@@ -78,10 +79,13 @@ def scan(
 
 def _check_hints(hints: TableFile, kind: Kind) -> None:
     sexes = ["female", "male", "both"] if "sex" in kind.dimensions else []
-    values = [*kind.values, *(["lx"] if kind.name == "under5" else [])]
+    values = [*kind.numbers, *(["lx"] if kind.name == "under5" else [])]
     ages = ["age"] if kind.name == "under5" else []
     for given, known in (
-        (hints.columns, [*key_roles(kind), *ages, *values, *sexes]),
+        (
+            hints.columns,
+            [*key_roles(kind), *ages, *values, *implied_ages(kind), *sexes, *kind.texts],
+        ),
         ([hints.values], [*values, None]),
     ):
         for role in given:
@@ -93,11 +97,31 @@ def _check_hints(hints: TableFile, kind: Kind) -> None:
 
 
 def _scan(grids: list[Grid], kind: Kind, hints: TableFile, wanted: Callable[[Place], bool]) -> Scan:
-    grid, layout = _choose_grid(grids, kind, hints)
+    try:
+        grid, layout = _by_age_or_in_total(grids, kind, hints)
+    except NoLayout as failure:
+        raise InputError(str(failure)) from None
     filters = _filters(grid, layout, hints)
     result = Scan(grid, layout, hints, _kept_positions(layout, filters), filters)
     _collect(result, wanted)
     return result
+
+
+def _by_age_or_in_total(grids: list[Grid], kind: Kind, hints: TableFile) -> tuple[Grid, Layout]:
+    """A table is taken for totals only if nothing in it is, or looks like, a column of ages."""
+    if "age" not in kind.optional:
+        return _choose_grid(grids, kind, hints)
+    by_age = replace(kind, optional=tuple(name for name in kind.optional if name != "age"))
+    try:
+        grid, layout = _choose_grid(grids, by_age, hints)
+    except NoLayout as without_ages:
+        try:
+            grid, layout = _choose_grid(grids, kind, hints)
+        except NoLayout as failure:
+            raise max(failure, without_ages, key=lambda error: error.progress) from None
+        if not kind.estimates and may_hide_ages(layout):
+            raise without_ages from None
+    return grid, replace(layout, kind=kind)
 
 
 def _choose_grid(grids: list[Grid], kind: Kind, hints: TableFile) -> tuple[Grid, Layout]:
@@ -113,7 +137,7 @@ def _choose_grid(grids: list[Grid], kind: Kind, hints: TableFile) -> tuple[Grid,
         if failures and failures[-1].progress > 1 and " " not in grid.separator and not grid.sheet:
             break
     if not found:
-        raise InputError(str(max(failures, key=lambda failure: failure.progress)))
+        raise max(failures, key=lambda failure: failure.progress)
     named = [pair for pair in found if squash(pair[0].sheet) in (squash(kind.name), "estimates")]
     if len(named or found) > 1:
         sheets = [quote(grid.sheet) for grid, _ in found]

@@ -10,11 +10,17 @@ from jaxdemog._errors import InputError
 from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._body import READERS, Body
 from jaxdemog.tables.layout._cells import Cells, each
-from jaxdemog.tables.layout._choice import indicator_columns, with_the_indicator, without_parts
+from jaxdemog.tables.layout._choice import (
+    indicator_columns,
+    text_columns,
+    with_the_indicator,
+    without_parts,
+)
 from jaxdemog.tables.layout._layout import Layout, missing_column
 from jaxdemog.tables.meaning._labels import read_month, read_time, reads_as
 from jaxdemog.tables.meaning._numbers import is_number
-from jaxdemog.tables.meaning._text import clean, fold, listed, quote
+from jaxdemog.tables.meaning._quantities import ages_estimated
+from jaxdemog.tables.meaning._text import as_toml, clean, fold, listed, quote
 from jaxdemog.tables.meaning._words import (
     either,
     mentions,
@@ -42,6 +48,7 @@ def stack(body: Body) -> Cells:
         groups.setdefault(labels, {})[column.role] = body.columns[column.position]
     size = len(body.rows)
     down = {role: body.columns[position] for role, position in layout.keys.items()}
+    down |= {role: body.columns[position] for role, position in text_columns(body).items()}
     down |= {name: cells for name, cells in body.columns.items() if isinstance(name, str)}
     columns = {role: np.tile(cells, len(groups)) for role, cells in down.items()}
     for name in {name for labels in groups for name, _ in labels}:
@@ -69,9 +76,29 @@ def stack(body: Body) -> Cells:
         _supply(cells, body, name, hint)
     if layout.kind.measure == "people" and not scan.hints.trust and scan.hints.year is None:
         _supply_day(cells, body)
-    if "age" in layout.kind.optional and not (layout.down("age") or layout.across("age")):
-        cells.columns["age"] = np.full(len(cells.rows), "0+", dtype=object)
+    if "age" in layout.kind.optional:
+        _supply_ages(cells, body)
     return cells
+
+
+def _supply_ages(cells: Cells, body: Body) -> None:
+    """Rows without ages are of everyone, or of the ages that a caption's quantity implies."""
+    layout, size = body.scan.layout, len(cells.rows)
+    if "age_end" in cells.columns:
+        cells.columns.setdefault("age_start", np.full(size, "0", dtype=object))
+    if layout.has("age") or "age" in cells.columns:
+        return
+    ages = "0+"
+    if layout.kind.name == "child_mortality":
+        implied = (ages_estimated(text, "q") for text in (*cells.indicators, *_captions(body)))
+        if not (ages := next(filter(None, implied), "")):
+            raise InputError(
+                f"{cells.file}: nothing says that it holds under-five or infant mortality. If it "
+                f"does, set columns = {{ q5 = {as_toml(layout.values[0].heading)} }}, or q1."
+            )
+    elif not layout.kind.estimates and not layout.kind.signed:
+        cells.notes.append("No ages are given, so each row was taken to be a total.")
+    cells.columns["age"] = np.full(size, ages, dtype=object)
 
 
 def _describe(layout: Layout) -> str:

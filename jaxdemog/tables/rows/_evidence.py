@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxdemog._errors import InputError
+from jaxdemog.tables._kinds import UNCERTAINTY
 from jaxdemog.tables.layout._cells import Cells
 from jaxdemog.tables.layout._scan import Scan
 from jaxdemog.tables.meaning._quantities import (
@@ -22,6 +23,7 @@ from jaxdemog.tables.meaning._quantities import (
 from jaxdemog.tables.meaning._text import fold, quote
 from jaxdemog.tables.meaning._units import fraction_in
 from jaxdemog.tables.meaning._words import either, mentions
+from jaxdemog.tables.rows._estimates import is_whole
 from jaxdemog.tables.rows._values import stated_units
 
 _LARGEST_RATE = 1.5  # Per 1. Larger numbers may be counts.
@@ -38,6 +40,7 @@ _FEWEST_FOR_A_SHAPE = 500  # People in the largest group.
 def check_labels(numbers: dict[str, np.ndarray], cells: Cells, scan: Scan) -> None:
     """The headings speak first, then any column of indicators, and then the titles."""
     layout, hints = scan.layout, scan.hints
+    numbers = {role: values for role, values in numbers.items() if role not in UNCERTAINTY}
     if hints.trust or len(numbers) > 1:
         return
     ((role, values),) = numbers.items()
@@ -123,6 +126,7 @@ def _check_shares(rows: pd.DataFrame, role: str, says_so: bool, cells: Cells) ->
 def check_shape(rows: pd.DataFrame, cells: Cells, scan: Scan) -> None:
     """Whether the numbers, in plain units, run over age as this kind's can."""
     role = scan.layout.kind.values[0]
+    rows = rows[~is_whole(rows)] if role in _SHAPES else rows
     if role in _SHAPES and len(rows) and not scan.hints.trust and (fault := _SHAPES[role](rows)):
         _refuse(cells, fault)
 

@@ -18,6 +18,7 @@ from jaxdemog.tables.meaning._text import fold, is_missing, listed, quote
 _BAD = Span("bad")
 # Below this age, a table that stops is taken to be cut short rather than to end in an open group.
 YOUNGEST_OPEN_AGE = 60
+_NEVER_OPEN = ("fertility", "fertility_estimates", "siblings")
 
 
 def _spread(codes: np.ndarray, spans: list[Span]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -115,7 +116,7 @@ def _settle(spans: list[Span], cells: Cells, kind: Kind) -> list[Span]:
             return Span("range", start, end if touch or infants else end + 1)
         if form == "over":
             return Span("exact", start + (start in last_ages))
-        if form == "under" and kind.name == "fertility":  # such rates are of the group just below
+        if form == "under" and kind.values[0] == "rate":  # fertility of the group just below
             return Span("under", max(end - 5, 0), end)
         if form == "dash" and start == max(starts):
             return Span("exact", start)
@@ -139,7 +140,7 @@ def widen_plain_ages(rows: pd.DataFrame, forms: np.ndarray, kind: Kind, notes: l
         mine = (codes == code) & plain
         ages = np.unique(start[mine])
         oldest = mine & (start == np.nanmax(start[codes == code]))
-        may_be_open = ages[-1] >= YOUNGEST_OPEN_AGE and kind.name not in ("fertility", "siblings")
+        may_be_open = ages[-1] >= YOUNGEST_OPEN_AGE and kind.name not in _NEVER_OPEN
         fives = ages[ages != 1]
         if len(fives) > 1 and not (fives % 5).any() and "range" not in forms[codes == code]:
             width = np.gcd.reduce(np.diff(fives).astype(int))
@@ -225,7 +226,7 @@ def read_periods(cells: Cells, kind: Kind, hints: TableFile) -> dict[str, np.nda
         forms, end, _ = _spread(*_read_times(cells, "year_end", hints))
         last_day = (forms == "date") & (end % 1 > 364 / 365 - 1e-9)
         end = np.where(last_day, np.ceil(end), end)
-        if "tips" not in kind.dimensions and _ends_are_included(start, end):
+        if "tips" not in kind.dimensions and not kind.estimates and _ends_are_included(start, end):
             cells.notes.append(
                 "year_end was read as inclusive, since each next period starts one later."
             )
@@ -233,12 +234,25 @@ def read_periods(cells: Cells, kind: Kind, hints: TableFile) -> dict[str, np.nda
         windowed = np.ones(len(start), bool)
     else:
         codes, spans = _read_times(cells, _year_role(cells), hints)
+        if kind.estimates:
+            spans = _as_moments(spans)
         forms, start, end = _spread(codes, _settle_periods(spans, cells.notes))
-        windowed = forms == "range"
+        windowed = (forms == "range") | kind.calendar
     cells.flag(
         end <= start, lambda at: f"year_end {end[at]:g} is not above year_start {start[at]:g}"
     )
     return {"year_start": start, "year_end": end, "windowed": windowed}
+
+
+def _is_middle(span: Span) -> bool:
+    return span.form == "moment" or (span.form == "plain" and span.start % 1 > 0)
+
+
+def _as_moments(spans: list[Span]) -> list[Span]:
+    """An estimate is of the year around its date. Among decimal years, 2001 is such a date too."""
+    has_decimals = any(span.form == "plain" and span.start % 1 for span in spans)
+    moments = ("date", "plain") if has_decimals else ("date",)
+    return [Span("moment", span.start) if span.form in moments else span for span in spans]
 
 
 def _settle_periods(spans: list[Span], notes: list[str]) -> list[Span]:
@@ -248,7 +262,7 @@ def _settle_periods(spans: list[Span], notes: list[str]) -> list[Span]:
             touch = any((span.end - span.start) % 5 != 4 for span in ranges)
         _, start, end = ranges[0]
         notes.append(f"Periods such as {start:g}-{end:g} last {end - start + (not touch):g} years.")
-    if middles := [span.start for span in spans if span.form == "plain" and span.start % 1]:
+    if middles := [span.start for span in spans if _is_middle(span)]:
         notes.append(
             f"Times such as {middles[0]:g} were read as the middle of a period of one year."
         )
@@ -257,7 +271,7 @@ def _settle_periods(spans: list[Span], notes: list[str]) -> list[Span]:
         form, start, end = span
         if form == "range":
             return Span(form, start, end if touch else end + 1)
-        if form == "plain" and start % 1:
+        if _is_middle(span):
             return Span("range", start - 0.5, start + 0.5)
         return Span(form, start // 1, start // 1 + 1)
 

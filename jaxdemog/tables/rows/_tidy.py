@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables._kinds import Kind
+from jaxdemog.tables._kinds import UNCERTAINTY, Kind
 from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._cells import Cells, each
 from jaxdemog.tables.layout._scan import Scan
@@ -14,6 +14,7 @@ from jaxdemog.tables.meaning._labels import read_sex, read_time, reads_as
 from jaxdemog.tables.meaning._numbers import is_number
 from jaxdemog.tables.meaning._text import clean, fold, listed, quote, squash
 from jaxdemog.tables.meaning._words import SEXES, either, is_total
+from jaxdemog.tables.rows._estimates import as_estimates, is_whole, read_texts
 from jaxdemog.tables.rows._evidence import check_labels, check_shape, check_totals
 from jaxdemog.tables.rows._ranges import (
     place_open_groups,
@@ -32,6 +33,7 @@ _LIMITS = {
     "undercount": (-0.5, 0.9),
     **dict.fromkeys(("q", "q_lower", "q_upper", "q5", "survival"), (0, 1)),
 }
+_TOTAL_FERTILITY = (0.3, 15)
 _POSITIVE = ("q5", "phi", "psi", "lambda", "delta", "epsilon", "A", "B", "sd")
 _SEX_CODES = {"0": "both", "1": "male", "2": "female", "3": "both", "9": "unstated"}
 # Life tables have no rate at ages that nobody reached.
@@ -48,11 +50,15 @@ def tidy(cells: Cells, scan: Scan) -> pd.DataFrame:
     unstated = (forms == "unstated") | (np.asarray(columns.get("sex")) == "unstated")
     part = np.where(total | (forms == "total"), "total", np.where(unstated, "unstated", "data"))
     absent = _absent(columns | numbers, part, forms, cells, scan) | former
+    if "age" in kind.optional:
+        part[_take_lone_totals(columns, forms, part, absent, kind)] = "data"
     data = (part == "data") & ~absent
     check_labels(numbers, cells, scan)
+    whole = is_whole(columns) & kind.estimates
     if not cells.problems:
-        check_totals(pd.DataFrame(columns | numbers)[data].dropna(subset=[*numbers]), cells, scan)
-    columns |= in_plain_units(numbers, cells, scan)
+        written = pd.DataFrame(columns | numbers)[data & ~whole]
+        check_totals(written.dropna(subset=[*numbers][:1]), cells, scan)
+    columns |= in_plain_units(numbers, cells, scan, unscaled=whole | (part == "total"))
     _check_values(columns, data, cells, kind)
     _check_sex_codes(columns, data, cells, kind)
     cells.stop_at_problem()
@@ -64,12 +70,33 @@ def tidy(cells: Cells, scan: Scan) -> pd.DataFrame:
     check_shape(rows[rows["part"] == "data"], cells, scan)
     if kind.name == "life_table":
         return _under_five(rows[rows["part"] == "data"], cells)
+    if kind.estimates:
+        rows = as_estimates(rows, cells, kind)
     if "person_years" in rows:
         _population_to_exposure(rows, cells, scan)
     # A base population's year shows whether it is a date, but for the turn of the year.
     new_year = "dated" in rows and (rows["dated"] & (rows["year"].round(2) % 1 == 0)).any()
     keys = dict.fromkeys([*kind.keys, *["dated"] * int(new_year and kind.measure == "people")])
-    return rows.reindex(columns=[*keys, *kind.values, "file", "row", "part"])
+    names = dict.fromkeys([*keys, *kind.texts, *kind.values, "file", "row", "part"])
+    return rows.reindex(columns=list(names))
+
+
+def _take_lone_totals(
+    columns: dict[str, np.ndarray],
+    forms: np.ndarray,
+    part: np.ndarray,
+    absent: np.ndarray,
+    kind: Kind,
+) -> np.ndarray:
+    """Totals over age are the data of a date that has nothing finer. They get the ages 0+."""
+    names = [key for key in kind.keys if key in ("year", "year_start", *kind.texts)]
+    finer = pd.Series((part == "data") & ~absent)
+    alone = ~finer.groupby([columns[name] for name in names], dropna=False).transform("any")
+    is_dated = ~np.isnan(columns[names[0]])
+    lone = (forms == "total") & alone.to_numpy() & is_dated & ~absent
+    lone &= np.asarray(columns.get("sex")) != "unstated"
+    columns["age_start"] = np.where(lone, 0, columns["age_start"])
+    return lone
 
 
 def _before_a_change_of_territory(cells: Cells) -> np.ndarray:
@@ -121,7 +148,8 @@ def _read_keys(cells: Cells, scan: Scan) -> tuple[dict[str, np.ndarray], np.ndar
         cells.flag(
             np.isnan(columns["tips_end"]) & (tip_forms != "total"), lambda _: "tips has no end"
         )
-    if "age_start" in kind.keys:
+    columns |= {role: read_texts(cells, role, kind) for role in kind.texts}
+    if "age" in kind.dimensions:
         forms, columns["age_start"], columns["age_end"] = read_ages(cells, "age", kind)
     if "year_start" in kind.keys:
         columns |= read_periods(cells, kind, scan.hints)
@@ -179,7 +207,7 @@ def _absent(
 ) -> np.ndarray:
     """Rows without a value, where tables usually have holes. Elsewhere that is a problem."""
     layout = scan.layout
-    roles = [role for role in layout.kind.values if role in columns]
+    roles = [role for role in layout.kind.values if role in columns and role not in UNCERTAINTY]
     empty = np.all([np.isnan(columns[role]) for role in roles], axis=0)
     excused = (part != "data") | layout.across("year") | layout.across("age")
     years = np.nan_to_num(columns["year"] if "year" in columns else columns["year_start"])
@@ -189,6 +217,7 @@ def _absent(
         ages = pd.Series(columns["age_start"])
         oldest = ages.where(given).groupby(years).transform("max").to_numpy()
         excused |= (forms == "open") | (ages.to_numpy() > oldest)
+    excused |= layout.kind.estimates
     if layout.kind.name == "mortality":
         excused |= columns["age_start"] >= _AGE_OF_EXTINCTION
     if layout.across("sex"):  # one census may be by sex and the next only in total
@@ -209,15 +238,17 @@ def _absent(
 def _check_values(
     columns: dict[str, np.ndarray], data: np.ndarray, cells: Cells, kind: Kind
 ) -> None:
-    for role in filter(columns.__contains__, kind.values):
+    for role in filter(columns.__contains__, kind.numbers):
         given = ~np.isnan(columns[role]) if role in kind.optional_values else True
-        signed = kind.signed and role == kind.values[0]
+        signed = (kind.signed and role == kind.values[0]) or role in ("net_migrants", "lower")
         limits = _LIMITS.get(role, (-np.inf if signed else 0, np.inf))
-        _check_range(role, columns[role], limits, data & given, cells)
+        whole = is_whole(columns) & (role == "rate" and kind.estimates)
+        _check_range(role, columns[role], limits, data & given & ~whole, cells)
+        _check_range(role, columns[role], _TOTAL_FERTILITY, data & whole, cells)
     if "deaths" in columns and "person_years" in columns:
         unexposed = data & (columns["deaths"] > 0) & (columns["person_years"] == 0)
         cells.flag(unexposed, lambda _: "there are deaths but no person_years")
-    if "q" in columns:
+    if "q_lower" in columns:
         outside = (columns["q_lower"] > columns["q"]) | (columns["q"] > columns["q_upper"])
         cells.flag(data & outside, lambda _: "q is not between q_lower and q_upper")
 

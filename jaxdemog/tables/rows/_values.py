@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxdemog._errors import InputError
+from jaxdemog.tables._kinds import UNCERTAINTY
 from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._cells import Cells, each
 from jaxdemog.tables.layout._scan import Scan
@@ -32,13 +33,14 @@ _USUAL_PEAKS = {
     "q": {1: (0, 1), 1e-3: (80, 1000)},
     "mx": {1: (0, 2), 1e-3: (20, 2000), 1e-5: (2000, 200_000)},
 }
+_EVENTS_IN_THOUSANDS = ("births", "deaths", "net_migrants")  # In the UN's files.
 _LARGEST_UNDERCOUNT = 0.4  # About twice the worst that the UN lists.
 
 
 def read_numbers(cells: Cells, scan: Scan) -> dict[str, np.ndarray]:
     """Each column of numbers, as written. A missing value is NaN."""
     kind = scan.layout.kind
-    roles = [role for role in kind.values if role in cells.columns]
+    roles = [role for role in kind.numbers if role in cells.columns]
     if kind.name == "deaths" and len(roles) == 2 and all(cells.columns["person_years"] == ""):
         roles.remove("person_years")  # another file may hold them
     scaled = any(stated_units(role, cells, scan) for role in roles)
@@ -54,22 +56,31 @@ def read_numbers(cells: Cells, scan: Scan) -> dict[str, np.ndarray]:
 
 
 def in_plain_units(
-    numbers: dict[str, np.ndarray], cells: Cells, scan: Scan
+    numbers: dict[str, np.ndarray], cells: Cells, scan: Scan, *, unscaled: np.ndarray | bool = False
 ) -> dict[str, np.ndarray]:
-    """The same numbers in persons, or per 1."""
+    """The same numbers in persons, or per 1. Total fertility is in the rows that are `unscaled`."""
     values, roles = dict(numbers), list(numbers)
     stated = {role: stated_units(role, cells, scan) for role in roles}
     # Confidence limits are in the units of their estimate.
     shared = None
+    unscaled = unscaled & (roles[0] == "rate")
+    if np.all(unscaled):
+        return values
     if roles[0] in _USUAL_PEAKS:
-        shared = _settle_rate(values[roles[0]], roles[0], stated[roles[0]], cells, scan)
+        rates = np.where(unscaled, np.nan, values[roles[0]])
+        # A child's chance of dying may be far smaller than a sibling's.
+        role = "q5" if scan.layout.kind.name == "child_mortality" else roles[0]
+        shared = _settle_rate(rates, role, stated[roles[0]], cells, scan)
+    elif roles[0] == "net_migrants":
+        shared = stated["net_migrants"]
     elif roles[0] == "undercount":
         shared = stated["undercount"] or _percent_by_size(values["undercount"])
     for role in roles:
         factor, reason = shared or stated[role] or (1, "")
         if factor != 1:
             # Rounding to 15 digits gives the very number that a table in plain units would hold.
-            values[role] = np.array([float(f"{x:.15g}") for x in (values[role] * factor).tolist()])
+            scaled = values[role] * np.where(unscaled, 1, factor)
+            values[role] = np.array([float(f"{x:.15g}") for x in scaled.tolist()])
             change = (
                 f"multiplied by {factor:,.10g}" if factor > 1 else f"divided by {1 / factor:,.10g}"
             )
@@ -115,14 +126,15 @@ def stated_units(role: str, cells: Cells, scan: Scan) -> tuple[float, str] | Non
     columns = [column for column in layout.values if column.role == role]
     factor_in = multiple_in if layout.kind.additive else fraction_in
     # A title cannot say which of two different quantities it means.
-    several = layout.kind.additive and len(columns) < len(layout.values)
+    quantities = {column.role for column in layout.values}.difference(UNCERTAINTY)
+    several = layout.kind.name != "yearly" and layout.kind.additive and len(quantities) > 1
     if len(factors := {factor_in(text) for text in cells.indicators} - {None}) > 1:
         raise InputError(f"{cells.file}: its rows are in {len(factors)} different units.")
     for text in [columns[0].heading, *([] if several else cells.context)]:
         if factor := factor_in(text):
             return factor, f"going by {quote(text)}"
     is_wpp = layout.position("variant") is not None and layout.codes
-    in_thousands = role == "net_migrants" or all(column.labels for column in columns)
+    in_thousands = role in _EVENTS_IN_THOUSANDS or all(column.labels for column in columns)
     if is_wpp and layout.kind.additive and in_thousands:
         return 1e3, "since the UN's World Population Prospects count in thousands"
     return None
