@@ -13,7 +13,7 @@ from .._runtime.arrays import PyTree
 from ._status import Status
 from ._summary import table
 from .hessian import one_blas_thread
-from .problem import Layout
+from .problem import Layout, Problem
 from .search import Step
 from .uncertainty import (
     ConsistencyCheck,
@@ -36,6 +36,7 @@ from .uncertainty import (
     integrate,
     one_step_residuals,
     profile,
+    replicate_gradient,
     std_errors_by_step,
 )
 
@@ -272,7 +273,7 @@ class Fit:
         """Compare the objective with an estimate of the exact one by importance sampling."""
         self._require_laplace("Importance sampling", integrated=True)
         _require_at_least("draws", draws, 4)
-        return importance_check(self._normal(), draws, seed)
+        return importance_check(self._normal(), self._exact_problem(), draws, seed)
 
     def check_consistency(
         self, simulate: Simulator, replicates: int = 100, *, seed: int = 0
@@ -286,7 +287,7 @@ class Fit:
         """
         posterior = self._normal()
         _require_at_least("replicates", replicates, int(posterior.bounds.movable.sum()) + 2)
-        return consistency_check(posterior, simulate, replicates, seed)
+        return consistency_check(posterior, simulate, self._replicate, replicates, seed)
 
     def with_hyper_covariance(self, covariance: np.ndarray) -> "Fit":
         """This fit with a `hyper_covariance` known from before, as TMB's `hessian.fixed`."""
@@ -312,8 +313,15 @@ class Fit:
         layout, values = evaluate(function, self.latent, self.hyper)
         return layout, Delta(posterior, function, values)
 
+    def _exact_problem(self) -> Problem:
+        """The joint density that the fit approximates."""
+        return self._normal().problem
+
+    def _replicate(self, u: np.ndarray, data: PyTree) -> tuple[Problem, np.ndarray]:
+        return replicate_gradient(self._normal(), u, data)
+
     def _require_laplace(self, tool: str, *, integrated: bool = False) -> None:
-        if self.method != "laplace":
+        if not self._normal().marginal.exact:
             raise InputError(f"{tool} needs the Laplace fit, and this one is linearised.")
         if integrated and self._normal().problem.profiled is not None:
             raise InputError(f"{tool} needs a model without profiled latents.")

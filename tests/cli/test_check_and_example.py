@@ -1,4 +1,6 @@
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -31,3 +33,8 @@ def test_bad_input_gives_one_message_and_status_two(run, tmp_path):
     status, output, message = run("check", tmp_path / "config.toml")
     assert (status, output, message.count("\n")) == (2, "", 1)
     assert "census.csv, row 872" in message
+
+
+def test_the_version_is_the_projects(run):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    assert run("--version") == (0, f"jaxdemog {project['version']}\n", "")

@@ -12,10 +12,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._status import Status
-from ..search import Step
+from ..search import Secant, Step, updated
 from ._marginal import Marginal, Point, Structure
 from ._predictor import Linearisation
 
+MAX_STEPS = 200
 _TOLERANCE = 1e-8
 # Theta is found only this much more closely than u last moved, as u will move it again.
 _CLOSER_THAN_U = 1e-4
@@ -112,7 +113,9 @@ class Iteration:
             if trial is None:
                 self._curvature = None
                 break
-            self._update((trial.theta - point.theta)[free], (trial.gradient - point.gradient)[free])
+            if self._curvature is not None:
+                moved, change = trial.theta - point.theta, trial.gradient - point.gradient
+                self._curvature = updated(self._curvature, [Secant(moved[free], change[free])])
             point = trial
         return point
 
@@ -126,17 +129,6 @@ class Iteration:
             if trial is not None and trial.objective <= point.objective - fall + self._rounding:
                 return trial
         return None
-
-    def _update(self, step: np.ndarray, change: np.ndarray) -> None:
-        """BFGS, with Powell's damping where the objective does not curve upwards."""
-        if self._curvature is None:
-            return
-        expected = self._curvature @ step
-        predicted, seen = step @ expected, step @ change
-        if seen < 0.2 * predicted:
-            change = expected + 0.8 * predicted / (predicted - seen) * (change - expected)
-        gained, lost = np.outer(change, change) / (step @ change), np.outer(expected, expected)
-        self._curvature = self._curvature + gained - lost / predicted
 
     def _move(
         self, joint: "_Joint", at: Linearisation, step: np.ndarray, distance: float
@@ -163,7 +155,7 @@ class Iteration:
 class _Relaxation:
     """Aitken's rule for the share of each step to take.
 
-    A step of u changes the Jacobian and so theta, which can pull u back further than it came.
+    A step of u changes the Jacobian and so theta, which can draw u back further than it came.
     """
 
     def __init__(self) -> None:

@@ -99,9 +99,9 @@ class Point(NamedTuple):
     """The linearised model at one theta.
 
     Attributes:
-        inverse: K^-1.
-        weights: a.
-        pulls: `[parts, rows]`, each D_k a.
+        inverse: K^-1, the precision of the working observations.
+        weights: a, the working observations times that precision.
+        weighted_slopes: The slope of K in each theta_k times the weights, D_k a: `[parts, rows]`.
         likelihood_gradient: Without the prior's.
     """
 
@@ -111,7 +111,7 @@ class Point(NamedTuple):
     likelihood_gradient: np.ndarray
     inverse: np.ndarray
     weights: np.ndarray
-    pulls: np.ndarray
+    weighted_slopes: np.ndarray
 
 
 class Marginal:
@@ -137,24 +137,24 @@ class Marginal:
         lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
         inverse = np.ascontiguousarray((lower + lower.T).T)
         inverse[np.diag_indices_from(inverse)] /= 2
-        pulls, traces = np.zeros((len(theta), len(weights))), np.zeros(len(theta))
+        weighted_slopes, traces = np.zeros((len(theta), len(weights))), np.zeros(len(theta))
         for stack in (self._latent, *structure.error_stacks):
-            pulls[np.ix_(np.array(stack.parts), stack.rows)] = stack.products(weights)
+            weighted_slopes[np.ix_(np.array(stack.parts), stack.rows)] = stack.products(weights)
             traces[stack.parts] = stack.traces(inverse)
-        pulls *= 2 * variances[:, None]
-        slope = variances * traces - pulls @ weights / 2
+        weighted_slopes *= 2 * variances[:, None]
+        slope = variances * traces - weighted_slopes @ weights / 2
         gradient = slope + structure.prior_precision * (theta - structure.centre)
         objective -= structure.log_prior(theta)
-        return Point(theta, float(objective), gradient, slope, inverse, weights, pulls)
+        return Point(theta, float(objective), gradient, slope, inverse, weights, weighted_slopes)
 
     def mode(self, point: Point) -> np.ndarray:
         """The mode of u in the linearised model: one Gauss-Newton step from `at`."""
         return self.structure.latent_sds(point.theta) ** 2 * (point.weights @ self.at.jacobian)
 
     def mode_slopes(self, point: Point) -> np.ndarray:
-        """`[latents, parts]`, the derivative of `mode` in theta."""
+        """The derivative of `mode` in theta: `[latents, parts]`."""
         variances = self.structure.latent_sds(point.theta) ** 2
-        slopes = -variances[:, None] * (point.pulls @ point.inverse @ self.at.jacobian).T
+        slopes = -variances[:, None] * (point.weighted_slopes @ point.inverse @ self.at.jacobian).T
         mode = self.mode(point)
         for part, columns in enumerate(self.structure.columns):
             slopes[columns, part] += 2 * mode[columns]
@@ -162,13 +162,13 @@ class Marginal:
 
     def information(self, point: Point) -> np.ndarray:
         """A positive definite stand-in for the Hessian, over the free parts."""
-        average = point.pulls @ point.inverse @ point.pulls.T / 2
+        average = point.weighted_slopes @ point.inverse @ point.weighted_slopes.T / 2
         diagonal = 2 * np.maximum(point.likelihood_gradient, 0) + self.structure.prior_precision
         free = self.structure.free
         return (average + np.diag(diagonal))[np.ix_(free, free)]
 
     def hessian(self, point: Point) -> np.ndarray:
-        """Over the free parts."""
+        """The objective's second derivatives in the theta of the free parts."""
         structure, inverse = self.structure, point.inverse
         latents, errors = len(self._slopes), structure.seen_errors
         free = np.flatnonzero(structure.free).tolist()
@@ -177,7 +177,7 @@ class Marginal:
         def product(part: int) -> np.ndarray:
             if part < latents:  # The rank of a latent part is usually low.
                 return inverse @ self._slopes[part] @ self._slopes[part].T
-            return errors[part - latents].after(inverse)
+            return errors[part - latents].times_own_columns(inverse)
 
         products, traces = map_on_spare_core(product, free), np.zeros((len(free),) * 2)
 
@@ -188,10 +188,10 @@ class Marginal:
                 traces[i, j] = traces[j, i] = np.einsum("ij,ij", *pair)
 
         map_on_spare_core(fill, range(len(free)))
-        variances, pulls = np.exp(2 * point.theta[free]), point.pulls[free]
+        variances, weighted_slopes = np.exp(2 * point.theta[free]), point.weighted_slopes[free]
         diagonal = (2 * point.likelihood_gradient + structure.prior_precision)[free]
         traces *= np.outer(variances, variances)
-        return pulls @ inverse @ pulls.T - 2 * traces + np.diag(diagonal)
+        return weighted_slopes @ inverse @ weighted_slopes.T - 2 * traces + np.diag(diagonal)
 
 
 def cholesky(matrix: np.ndarray) -> np.ndarray | None:

@@ -1,6 +1,5 @@
 """`LinearisedLaplace`, and the checks of what it is given."""
 
-import functools
 from collections.abc import Callable, Mapping
 from typing import get_args
 
@@ -15,7 +14,7 @@ from .._fit import FitError, Uncertainty
 from ..hessian import one_blas_thread
 from ..problem import Layout
 from ..search import Step
-from ._iteration import Iteration
+from ._iteration import MAX_STEPS, Iteration
 from ._marginal import Structure
 from ._parts import Block, ErrorPart, LatentPart, check_prior
 from ._predictor import Predictor, RowFunction, count_rows
@@ -57,7 +56,7 @@ class LinearisedLaplace:
         optimise: bool = True,
         uncertainty: Uncertainty = "full",
         average_variances: bool = False,
-        max_steps: int = 200,
+        max_steps: int = MAX_STEPS,
         on_step: Callable[[Step], None] | None = None,
         throw: bool = True,
     ) -> LinearisedFit:
@@ -92,8 +91,7 @@ class LinearisedLaplace:
         hyper = _started("hyper_start", binding.hyper(structure.centre), hyper_start)
         u, theta = np.asarray(predictor.layout.flatten(latent)), np.array([*hyper.values()])
 
-        seen = jax.tree.map(lambda leaf: leaf[structure.seen], rows)
-        linearise = functools.partial(predictor.linearise, rows=seen)
+        linearise = binding.linearise_at(structure.seen)
         with one_blas_thread():
             if structure.factor(theta) is None:
                 raise InputError(

@@ -97,13 +97,13 @@ class Block(NamedTuple):
         matrix = self.matrix if inside.all() else self.matrix[np.ix_(*[inside] * self.matrix.ndim)]
         return Block((np.cumsum(kept) - 1)[self.rows[inside]], matrix)
 
-    def after(self, left: np.ndarray) -> np.ndarray:
-        """`left` times it, in the columns `rows` alone."""
+    def times_own_columns(self, left: np.ndarray) -> np.ndarray:
+        """The columns `rows` of `left` times this covariance. The others are zero."""
         columns = left[..., self.selector]
         return columns * self.matrix if self.matrix.ndim == 1 else columns @ self.matrix
 
     def applied_to(self, left: np.ndarray) -> np.ndarray:
-        """`left` times it."""
+        """The whole product of `left` and this covariance."""
         product = np.zeros_like(left)
-        product[..., self.selector] = self.after(left)
+        product[..., self.selector] = self.times_own_columns(left)
         return product

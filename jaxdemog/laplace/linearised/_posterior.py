@@ -27,7 +27,7 @@ _MOST_WIDENING = 0.5
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class RowPosterior:
-    """Over flat vectors.
+    """The posterior of the latents and of theta, each as one flat vector.
 
     Attributes:
         hyper_root: C, where V = C C'. It has a column for each uncertain standard deviation.
@@ -100,6 +100,6 @@ class RowPosterior:
             crossed += size * with_rows[:, seen]
             widely_crossed += wide_size * with_rows[:, seen]
             slopes[:, part] = 2 * size * with_rows[:, seen] @ point.weights
-        loadings = (slopes - crossed @ (point.inverse @ point.pulls.T)) @ self.hyper_root
+        loadings = (slopes - crossed @ (point.inverse @ point.weighted_slopes.T)) @ self.hyper_root
         explained = (widely_crossed @ wide.inverse * widely_crossed).sum(axis=1)
         return crossed @ point.weights, np.maximum(prior - explained + (loadings**2).sum(axis=1), 0)

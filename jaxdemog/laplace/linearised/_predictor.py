@@ -54,8 +54,8 @@ class Predictor:
 
     def __init__(self, function: RowFunction, data: PyTree, layout: Layout) -> None:
         self.layout = layout
-        self._bound = BoundPredictor(function, data, layout)
-        self._program = Program(BoundPredictor.differentiate, self._bound)
+        self.bound = BoundPredictor(function, data, layout)
+        self._program = Program(BoundPredictor.differentiate, self.bound)
 
     def linearise(self, u: np.ndarray, rows: PyTree) -> Linearisation:
         rows, count = jax.tree.map(np.asarray, rows), count_rows(rows)
@@ -72,7 +72,7 @@ class Predictor:
 
     def _run(self, u: np.ndarray, rows: PyTree) -> tuple[jax.Array, jax.Array]:
         if is_in_lockstep():
-            return run_in_lockstep(BoundPredictor.differentiate, self._bound, u, rows)
+            return run_in_lockstep(BoundPredictor.differentiate, self.bound, u, rows)
         return self._program(u, rows)
 
 

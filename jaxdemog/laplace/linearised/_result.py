@@ -2,8 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Self
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +14,15 @@ from ..._errors import InputError, did_you_mean
 from ..._runtime.arrays import PyTree
 from ..._runtime.program import Program
 from .._fit import Derived, Fit, Function, Uncertainty
+from .._laplace import Laplace
 from ..execution import map_on_spare_core
-from ..problem import Layout
-from ._iteration import Outcome
+from ..problem import Layout, Problem, pack
+from ..uncertainty import Posterior
+from ._density import density_data, exact_density, linearised_density
+from ._iteration import MAX_STEPS, Iteration, Outcome
+from ._marginal import Structure
 from ._posterior import RowPosterior
-from ._predictor import Predictor
+from ._predictor import Linearisation, Predictor
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -49,6 +53,11 @@ class Binding(NamedTuple):
     def hyper(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(self.hyper_names, np.moveaxis(theta, -1, 0), strict=True))
 
+    def linearise_at(self, kept: np.ndarray) -> Callable[[np.ndarray], Linearisation]:
+        """The linearisation of the rows that a mask keeps, as a function of u."""
+        rows = jax.tree.map(lambda leaf: leaf[kept], self.rows)
+        return functools.partial(self.predictor.linearise, rows=rows)
+
     def trees(self, u: np.ndarray, theta: np.ndarray) -> tuple[PyTree, PyTree]:
         return self.predictor.layout.unflatten(u), self.hyper(theta)
 
@@ -58,6 +67,8 @@ class LinearisedFit(Fit):
     """A `Fit` that also gives the posterior of each part, and predictions for rows.
 
     `latent` is a dict by part, and `hyper` has `log_sd_NAME` for every part. `hessian` is "rows".
+    Profiles, integration, one-step residuals and bias correction are of the linearised model. The
+    two checks compare it with the model itself, and a simulator gives (latent, observed).
     """
 
     _binding: Binding = dataclasses.field(repr=False)
@@ -124,7 +135,7 @@ class LinearisedFit(Fit):
 
     def derive(self, function: Function, *, bias_correct: bool = False) -> Derived:
         if bias_correct:
-            self._require_laplace("Bias correction")
+            return super().derive(function, bias_correct=True)
         return self._derive(function, self._estimates, list(self._directions()))
 
     def derive_from_latents(self, function: Function) -> Derived:
@@ -190,8 +201,7 @@ class LinearisedFit(Fit):
         values, jacobian = np.empty(len(seen)), np.empty((len(seen), len(at.u)))
         values[seen], jacobian[seen] = at.values, at.jacobian
         if not seen.all():
-            unseen = jax.tree.map(lambda leaf: leaf[~seen], self._binding.rows)
-            _, values[~seen], jacobian[~seen] = self._binding.predictor.linearise(at.u, unseen)
+            _, values[~seen], jacobian[~seen] = self._binding.linearise_at(~seen)(at.u)
         return values, jacobian
 
     @property
@@ -211,8 +221,44 @@ class LinearisedFit(Fit):
             raise ValueError(f"This fit has no mode to approximate around. {self.message}")
         return self._rows_posterior
 
-    def _normal(self) -> NoReturn:
-        raise InputError("This needs a fit by `Laplace`, and this one is linearised among rows.")
+    def _normal(self) -> Posterior:
+        return self._as_laplace
+
+    @functools.cached_property
+    def _as_laplace(self) -> Posterior:
+        """The same posterior as `Laplace` holds it, which is slower and has the engine's tools."""
+        posterior, (values, jacobian) = self._approximation(), self._at_every_row
+        data = density_data(posterior.structure, self._binding.parts)
+        data |= {"intercept": values - jacobian @ posterior.marginal.at.u, "jacobian": jacobian}
+        theta, free = posterior.point.theta, posterior.structure.free
+        lower, upper = (
+            self._binding.hyper(np.where(free, end, theta)) for end in (-np.inf, np.inf)
+        )
+        fit = Laplace(linearised_density, self.latent, hessian="dense").fit(
+            self.hyper, data, bounds=(lower, upper), optimise=False, uncertainty="none"
+        )
+        root = posterior.hyper_root[self._binding.sorting]
+        return dataclasses.replace(fit._normal(), hyper_root=root)
+
+    def _exact_problem(self, structure: Structure | None = None) -> Problem:
+        data = density_data(structure or self._approximation().structure, self._binding.parts)
+        data |= {"predictor": self._binding.predictor.bound, "rows": self._binding.rows}
+        problem = self._normal().problem
+        return dataclasses.replace(problem, neg_log_joint=exact_density, data=pack(data))
+
+    def _replicate(self, u: np.ndarray, data: PyTree) -> tuple[Problem, np.ndarray]:
+        posterior, binding = self._approximation(), self._binding
+        seen, theta = posterior.structure.seen, posterior.point.theta
+        if np.shape(data) != seen.shape:
+            raise InputError(f"simulate must give the latents and {len(seen)} observations.")
+        # Only the likelihood's gradient has mean zero, so the priors are left out.
+        spread = np.where(posterior.structure.free, np.inf, 0)
+        observed = np.where(seen, data, np.nan)
+        structure = dataclasses.replace(posterior.structure, observed=observed, spread=spread)
+        iteration = Iteration(structure, binding.linearise_at(structure.seen), lambda _: None)
+        status, _, point, _ = iteration.run(u, theta, optimise=False, max_steps=MAX_STEPS)
+        gradient = point.gradient if point is not None and status.succeeded else np.nan * theta
+        return self._exact_problem(structure), gradient[binding.sorting]
 
 
 def conclude(

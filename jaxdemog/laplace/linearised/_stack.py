@@ -64,11 +64,11 @@ class Stack(NamedTuple):
         upper.ravel()[self.cells] += variances[self.parts] @ self.entries
 
     def traces(self, upper: np.ndarray) -> np.ndarray:
-        """Of each part's product with a symmetric matrix."""
+        """The trace of each part's product with a symmetric matrix."""
         return self.entries @ (upper.ravel()[self.cells] * self.counts)
 
     def products(self, vector: np.ndarray) -> np.ndarray:
-        """`[parts, rows]`."""
+        """Each part's covariance times a vector, in this stack's rows: `[parts, rows]`."""
         own = vector[self.rows]
         if len(self.cells) == len(own):
             return self.entries * own

@@ -7,6 +7,7 @@ from ._checks import (
     Simulator,
     consistency_check,
     importance_check,
+    replicate_gradient,
 )
 from ._delta import Delta, Derived, evaluate
 from ._integrate import integrate
@@ -40,5 +41,6 @@ __all__ = [
     "measure_curvature",
     "one_step_residuals",
     "profile",
+    "replicate_gradient",
     "std_errors_by_step",
 ]

@@ -17,6 +17,7 @@ from ..problem import Problem, pack
 from ._posterior import Posterior
 
 Simulator = Callable[[np.random.Generator, PyTree], tuple[PyTree, PyTree]]
+Refit = Callable[[np.ndarray, PyTree], tuple[Problem, np.ndarray]]
 
 _CHUNK = 64
 _SINGULAR = 1e-12
@@ -56,7 +57,10 @@ class ConsistencyCheck(NamedTuple):
     failures: int
 
 
-def importance_check(posterior: Posterior, draws: int, seed: int) -> ImportanceCheck:
+def importance_check(
+    posterior: Posterior, exact: Problem, draws: int, seed: int
+) -> ImportanceCheck:
+    """Weigh draws from `posterior` by the joint density of `exact`."""
     at, conditional, rng = posterior.point, posterior.conditional(), np.random.default_rng(seed)
     at_mode = posterior.compiled.value_and_gradient(at.u, at.theta)[0]
     pairs, chunks = -(-draws // 2), []
@@ -64,9 +68,7 @@ def importance_check(posterior: Posterior, draws: int, seed: int) -> ImportanceC
         normals = rng.standard_normal((_CHUNK, len(at.u)))
         deviations = conditional.deviations(normals)[0]
         # A draw and its mirror image cancel the density's skew between them.
-        joints = [
-            _joints(posterior.problem, at.u + sign * deviations, at.theta) for sign in (1, -1)
-        ]
+        joints = [_joints(exact, at.u + sign * deviations, at.theta) for sign in (1, -1)]
         chunks.append((normals**2).sum(axis=1) / 2 - (np.array(joints) - at_mode))
     log_weights = np.concatenate(chunks, axis=1)[:, :pairs]
     # A draw outside the density's support has no weight.
@@ -79,21 +81,31 @@ def importance_check(posterior: Posterior, draws: int, seed: int) -> ImportanceC
     return ImportanceCheck(at.objective + difference, difference, float(error), float(effective))
 
 
+def replicate_gradient(
+    posterior: Posterior, u: np.ndarray, data: PyTree
+) -> tuple[Problem, np.ndarray]:
+    """The problem with other data, and its objective's gradient at the same hyperparameters."""
+
+    def evaluate(problem: Problem) -> Point:
+        marginal = Marginal(compile_problem(problem), posterior.marginal.exact)
+        return marginal.start(posterior.point.theta, u)
+
+    replicate = dataclasses.replace(posterior.problem, data=pack(data))
+    return replicate, widening(replicate, evaluate).gradient
+
+
 def consistency_check(
-    posterior: Posterior, simulate: Simulator, replicates: int, seed: int
+    posterior: Posterior, simulate: Simulator, refit: Refit, replicates: int, seed: int
 ) -> ConsistencyCheck:
+    """`refit` does the work of `replicate_gradient`, for the latents and data of a replicate."""
     problem, theta, movable = posterior.problem, posterior.point.theta, posterior.bounds.movable
     rng, joint, marginal = np.random.default_rng(seed), [], []
     for _ in range(replicates):
         latent, data = simulate(rng, problem.hyper_layout.unflatten(theta.copy()))
         u = problem.latent_layout.to_numpy(latent)
-        replicate = dataclasses.replace(problem, data=pack(data))
-
-        def evaluate(problem: Problem, u: np.ndarray = u) -> Point:
-            return Marginal(compile_problem(problem), posterior.marginal.exact).start(theta, u)
-
+        replicate, gradient = refit(u, data)
         joint.append(np.asarray(_joint_gradient(replicate, u, theta)))
-        marginal.append(widening(replicate, evaluate).gradient)
+        marginal.append(gradient)
 
     bias = np.full(len(theta), np.nan)
     p_value, bias[movable] = _score_test(np.array(marginal)[:, movable])

@@ -278,13 +278,6 @@ def test_bad_input_is_named(options, cause):
         fitted(*simulated(), **options)
 
 
-def test_tools_of_the_laplace_fit_are_refused(linear):
-    with pytest.raises(jd.InputError, match="linearised"):
-        linear[0].profile("log_sd_drift")
-    with pytest.raises(jd.InputError, match="linearised"):
-        linear[0].check_consistency(lambda random, hyper: None)
-
-
 def test_the_example_recovers_what_it_simulates():
     example = runpy.run_path(str(Path(__file__).parents[3] / "examples/engine/drug_levels.py"))
     fit = example["fit"]
