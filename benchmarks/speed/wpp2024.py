@@ -1,6 +1,6 @@
 """Time and memory of `--priors wpp2024`, on simulated files of the real size and layout.
 
-    python -m benchmarks.wpp2024 [--folder DIR]
+    python -m benchmarks.speed.wpp2024 [--folder DIR]
 
 The files have the UN's 555 places, of which 237 are countries, and its 19 variants of fertility.
 They are fetched from that folder, so nothing is requested.

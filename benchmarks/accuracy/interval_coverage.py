@@ -1,6 +1,6 @@
 """How often the 95% intervals cover the truth, in small countries simulated from the model.
 
-    python benchmarks/interval_coverage.py [--countries 100]
+    python -m benchmarks.accuracy.interval_coverage [--countries 100]
 
 Each country has the example's priors, five censuses and four sibling surveys, in five-year steps.
 Its latents are drawn from their priors at the hyperparameters below, and its observations from

@@ -1,6 +1,6 @@
 """Time the smoothers on simulated curves, beside a plain NumPy loop.
 
-    python benchmarks/smoothers.py [--curves 10000] [--only TEXT]
+    python -m benchmarks.speed.smoothers [--curves 10000] [--only TEXT]
 
 "fit" is the time per curve from checked arrays to fits with limits, compilation apart. "tables"
 adds the reading of a DataFrame and the building of the results. The loop fits the same model with

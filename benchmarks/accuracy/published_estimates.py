@@ -1,8 +1,9 @@
 """Stored fits beside published estimates, as the Markdown tables of docs/validation.md.
 
-python benchmarks/published_estimates.py un DATA FIT...        with the UN's, country by country
-python benchmarks/published_estimates.py steps DATA FIT...     one country's net migration, by step
-python benchmarks/published_estimates.py mcmc DATA FIT         Burkina Faso with popReconstruct's
+    python -m benchmarks.accuracy.published_estimates TABLE DATA FIT...
+
+TABLE is "un" for the UN's estimates, country by country; "steps" for one country's net migration,
+by step; or "mcmc" for popReconstruct's Burkina Faso.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Peak memory of reading countries from a simulated file in the UN's bulk layout.
 
-python benchmarks/bulk_table.py [--gigabytes 3]
+python -m benchmarks.speed.bulk_table [--gigabytes 3]
 """
 
 import argparse

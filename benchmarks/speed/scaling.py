@@ -1,6 +1,6 @@
 """How an evaluation grows with the years and time bases, on the simulated example at full size.
 
-    python -m benchmarks.scaling
+    python -m benchmarks.speed.scaling
 
 An evaluation is an inner solve from a nearby mode, the factor and the gradient. Years beyond the
 example's get censuses too, since steps after the last one cost less.

@@ -1,6 +1,6 @@
 """Countries an hour, compilations and memory of a batch: one worker on one core, then two on two.
 
-    python benchmarks/batch.py --data FOLDER [--countries A,B] [--workers 1 2] [--keep DIR]
+    python -m benchmarks.speed.batch --data FOLDER [--countries A,B] [--workers 1 2] [--keep DIR]
 
 Each run starts with an empty cache of compiled programs, so its time includes compiling. The fits
 have no intervals and no reports. It needs Linux or Windows, to choose cores.
@@ -18,7 +18,7 @@ import psutil
 
 from jaxdemog.batch import reconstruct_many
 
-CONFIGURATION = Path(__file__).parents[1] / "configs" / "countries.toml"
+CONFIGURATION = Path(__file__).parents[2] / "configs" / "countries.toml"
 EARLY = 4
 
 

@@ -1,6 +1,6 @@
 """The staged Hessian against the dense way.
 
-    python benchmarks/staged_hessian.py [CONFIG] [--data DIR]
+    python -m benchmarks.speed.staged_hessian [CONFIG] [--data DIR]
 
 Without a configuration it takes the simulated example at full size.
 """
