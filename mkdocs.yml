@@ -11,6 +11,7 @@ nav:
       - Data: data.md
       - Configuration: configuration.md
       - Tables: tables.md
+      - Priors: priors.md
       - Cohort model: cohort.md
       - Spline and Wheldon models: model.md
       - Results: results.md

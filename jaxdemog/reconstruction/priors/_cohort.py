@@ -1,7 +1,8 @@
 """The prior means of the cohort model."""
 
 import dataclasses
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,14 +13,17 @@ from ..specification import Grid, Settings
 from ._base_population import prior_base_population
 from ._death_rates import prior_death_rates
 from ._fertility import prior_fertility, prior_srb
-from ._migration import (
-    NaturalChange,
-    check_published_years,
-    migration_from_counts,
-    residual_migration,
-)
+from ._migration import migration_from_counts
 from ._mortality import MORTALITY_KEYS
+from ._natural_change import NaturalChange
+from ._residual import Published, published_years, residual_migration
 from ._survival import cohort_survival
+from ._yearly import YearlyTotals
+
+# The cohort model keeps the mean of each period, under either value of the setting.
+_METHODS = {"linear": "sloped", "constant": "level"}
+# Scaling the rates moves the population that they apply to, so it is repeated until they rest.
+_MOST_SCALINGS, _SCALING_TOLERANCE = 12, 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +57,33 @@ class CohortPriors:
 def cohort_priors(
     tables: Mapping[str, pd.DataFrame], grid: Grid, settings: Settings, notes: list[str]
 ) -> CohortPriors:
-    method = settings.model.interpolation
-    change = _natural_change(tables, grid, method, notes)
-    base = _population(tables["base_population"], grid, change, 0, notes)
-    if settings.residual_migration:
-        migration = _residual(tables, grid, change, method, notes)
-    elif "migration" in tables:
-        migration = migration_from_counts(tables["migration"], base, change, grid, notes)
-    else:
-        notes.append("Prior migration is zero.")
-        migration = np.zeros_like(change.mortality)
-    fertility = change.fertility[:, grid.fertile]
-    return CohortPriors(base, fertility, change.srb, change.mortality, migration)
+    """The prior means, from the tables by `[data]` key. `notes` gains how they were made."""
+    populations = tables["base_population"]
+    # The residual is found on a grid that is widened to the published years on either side.
+    years = published_years(populations, grid) if settings.residual_migration else None
+    covered = grid.years if years is None else np.append(years, grid.years)
+    first, last = covered.min(), covered.max()
+    wide = dataclasses.replace(grid, first_year=int(first), periods=int(last - first))
+    change = _natural_change(tables, wide, _METHODS[settings.model.interpolation], notes)
+    totals = YearlyTotals(tables.get("yearly"), wide, notes)
+    if first < grid.first_year:
+        populations = populations.dropna(subset="year")
+    base = _population(populations, wide, change, 0, notes)
+    migration_for = _migration(tables, wide, years, base, change, totals, notes)
+
+    scaled, migration = change, migration_for(change)
+    for _ in range(_MOST_SCALINGS * totals.has_natural_change):
+        again = totals.scale(change, scaled.project(base, migration))
+        if all(map(functools.partial(np.allclose, rtol=_SCALING_TOLERANCE), again, scaled)):
+            break
+        scaled, migration = again, migration_for(again)
+
+    within = slice(grid.first_year - first, grid.years[-1] - first)
+    if within.start:
+        notes.append(f"The base population is that of {first}, projected to {grid.first_year}.")
+        base = scaled.project(base, migration).population[within.start]
+    mortality, fertility, srb = scaled.during(within)
+    return CohortPriors(base, fertility[:, grid.fertile], srb, mortality, migration[within])
 
 
 def _natural_change(
@@ -86,29 +105,36 @@ def _population(
     return prior_base_population(rows, dated, lived * [[1], [change.srb[period]]], notes)
 
 
-def _residual(
+def _migration(
     tables: Mapping[str, pd.DataFrame],
     grid: Grid,
+    years: np.ndarray | None,
+    base: np.ndarray,
     change: NaturalChange,
-    method: str,
+    totals: YearlyTotals,
     notes: list[str],
-) -> np.ndarray:
-    """The residual is found on a grid that is widened to the published years on either side."""
-    rows, (first, last) = tables["base_population"], grid.years[[0, -1]]
-    by_year = {int(year): part for year, part in rows.groupby("year")}
-    years = np.array(sorted(by_year), dtype=int)
-    start, end = max(years[years <= first], default=first), min(years[years >= last], default=last)
-    years = years[(start <= years) & (years <= end)]
-    check_published_years(rows, years)
-    wide = dataclasses.replace(grid, first_year=int(start), periods=int(end - start))
-    if wide != grid:
-        change = _natural_change(tables, wide, method, [])
+) -> Callable[[NaturalChange], np.ndarray]:
+    """The rates of migration that go with any births and deaths. `years` are the residual's."""
+    if years is None:
+        if totals.has_migrants:
+            notes.append('The yearly net migrants are not used, as migration is not "residual".')
+        if "migration" in tables:
+            return lambda rates: migration_from_counts(
+                tables["migration"], base, rates, grid, notes
+            )
+        notes.append("Prior migration is zero.")
+        return lambda rates: np.zeros_like(rates.mortality)
+    by_year = {int(year): part for year, part in tables["base_population"].groupby("year")}
     published = {
-        int(year - start): _population(by_year[year], wide, change, int(year - start), [])
-        for year in years
+        int(step): Published(
+            _population(by_year[year], grid, change, int(step), []),
+            int(by_year[year].groupby("sex")["age_start"].max().min()),
+        )
+        for year, step in zip(years, years - grid.first_year, strict=True)
     }
     notes.append(
         f"Prior migration is what the published populations of {years[0]} to {years[-1]} need "
-        "beyond the prior's births and deaths."
+        "beyond the prior's births and deaths"
+        + (", timed by the yearly net migrants." if totals.has_migrants else ".")
     )
-    return residual_migration(published, change)[first - start : last - start]
+    return lambda rates: residual_migration(published, rates, totals.net_migrants)

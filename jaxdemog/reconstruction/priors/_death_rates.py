@@ -25,6 +25,7 @@ def prior_death_rates(
     """`[T, 2, G]`, from the table `under5`, `mortality` or `thiele`. The last group is open."""
     if key == "thiele":
         rows = rows.assign(year_start=rows["year"], year_end=rows["year"] + 1)
+        method = "linear" if method == "sloped" else "constant"  # They are points on a path.
         positive = (rows[list(THIELE_PARAMETERS)] > 0).all(axis=1)
         refuse(rows, ~positive, "every Thiele parameter must be above zero.")
     elif key == "under5":
@@ -33,7 +34,7 @@ def prior_death_rates(
     yearly = [
         over_years(
             of_sex(rows, sex, "prior mortality", notes),
-            _log_schedule(key, sex, grid.open_age),
+            _schedule(key, sex, grid.open_age),
             what="prior mortality",
             grid=grid,
             method=method,
@@ -41,10 +42,10 @@ def prior_death_rates(
         )
         for sex in grid.sexes
     ]
-    return np.exp(np.stack(yearly, axis=1))
+    return np.stack(yearly, axis=1)
 
 
-def _log_schedule(key: str, sex: str, open_age: int) -> Callable[[pd.DataFrame, str], np.ndarray]:
+def _schedule(key: str, sex: str, open_age: int) -> Callable[[pd.DataFrame, str], np.ndarray]:
     def schedule(period: pd.DataFrame, what: str) -> np.ndarray:
         if key == "thiele":
             log_thiele = np.log(period[list(THIELE_PARAMETERS)].to_numpy()[0])
@@ -54,7 +55,7 @@ def _log_schedule(key: str, sex: str, open_age: int) -> Callable[[pd.DataFrame, 
         else:
             rates = _from_table(period, f"{sex} {what}")
         left = life_table(rates[open_age:], _AGES[open_age:]).expectancy[0]
-        return np.log(np.append(rates[:open_age], 1 / left))
+        return np.append(rates[:open_age], 1 / left)
 
     return schedule
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
+from ...demography import graduate
 from ..specification import (
     FERTILE_AGES,
     Grid,
@@ -36,7 +37,18 @@ def prior_fertility(rows: pd.DataFrame, grid: Grid, method: str, notes: list[str
                 f"{place(period)}: there is a gap; {what} covers ages {span(starts[0], ends[-1])}, "
                 f"where the table has {span(first, end)}."
             )
-        return interpolate(starts, ends, period["rate"].to_numpy(), np.array(FERTILE_AGES), method)
+        rates, ages = period["rate"].to_numpy(), np.array(FERTILE_AGES)
+        if method in ("linear", "constant"):
+            return interpolate(starts, ends, rates, ages, method)
+        if not rates.any():
+            raise InputError(
+                f"{place(period)}: {what} is zero at every age. If the rates are not known, give "
+                "your best guess."
+            )
+        if method == "level":
+            return interpolate(starts, ends, rates, ages, "constant")
+        singles = graduate(rates * (ends - starts), np.append(starts, end))
+        return singles[np.clip(ages - first, 0, len(singles) - 1).astype(int)]
 
     yearly = np.zeros((len(grid.single_years), grid.groups * grid.step))
     yearly[:, FERTILE_AGES] = over_years(
