@@ -13,6 +13,7 @@ nav:
       - Tables: tables.md
       - Priors: priors.md
       - Cohort model: cohort.md
+      - Its parts: parts.md
       - Spline and Wheldon models: model.md
       - Results: results.md
       - Report: report.md

@@ -12,7 +12,7 @@ from benchmarks.against_tmb import report, template
 from benchmarks.against_tmb.measure import last, measure
 from jaxdemog.laplace.execution import _sequential
 from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.models import hyperparameters
+from jaxdemog.reconstruction.models import build_model
 from tests.countries import small_country
 from tests.reconstruction import tmb_country as simulated
 
@@ -24,7 +24,8 @@ def compare(tmb):
 
     def column(fit, field):
         return [
-            fit.summary["hyperparameters"][each.name][field] for each in hyperparameters(inputs)
+            fit.summary["hyperparameters"][each.name][field]
+            for each in build_model(inputs).hyperparameters
         ]
 
     start = jd.reconstruct(inputs, optimise=False, uncertainty="none")

@@ -55,6 +55,21 @@ def test_imports_run_one_way_among_the_modules_and_folders_of(folder):
     graphlib.TopologicalSorter(graph).prepare()  # Raises on a cycle, and names it.
 
 
+def test_only_the_models_know_which_model_they_are():
+    """An example is chosen by the name of its model."""
+    names = {"spline", "wheldon", "cohort"}
+    classes = {"SplineModel", "WheldonModel", "CohortModel", "CohortPriors", "SplinePriors"}
+    for path in ROOT.rglob("*.py"):
+        if {"models", "example", "_example.py", "smoothing"} & set(path.relative_to(ROOT).parts):
+            continue
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            asks = isinstance(node, ast.Compare | ast.MatchValue)
+            asks |= isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance"
+            for inner in ast.walk(node) if asks else ():
+                said = getattr(inner, "id", getattr(inner, "value", None))
+                assert said not in [*names, *classes], f"{path}, line {node.lineno}"
+
+
 def test_no_folder_has_more_than_fifteen_modules():
     modules = {folder: len(list(folder.glob("*.py"))) - 1 for folder in FOLDERS}
     assert not {folder: count for folder, count in modules.items() if count > 15}

@@ -18,7 +18,7 @@ import jaxdemog as jd
 from jaxdemog._runtime.program import Program
 from jaxdemog.laplace import StagedLatent
 from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.models import AbstractModel, build_model, hyperparameters
+from jaxdemog.reconstruction.models import build_model
 
 # Matched by the start of a name. Most are near the means of their priors, and the rest near
 # what Kenya's data give.
@@ -94,14 +94,14 @@ def main(countries):
     jd.enable_cache()
     jd.tune_process()
     inputs = template()
-    model = build_model(inputs)
+    model = build_model(inputs).estimator
     hyper = {
         name: np.array(
             next(v for start, v in TRUE_HYPERPARAMETERS.items() if name.startswith(start))
         )
-        for name, *_ in hyperparameters(inputs)
+        for name, *_ in build_model(inputs).hyperparameters
     }
-    sample, estimates = latent_sampler(model, hyper), Program(AbstractModel.estimates, model)
+    sample, estimates = latent_sampler(model, hyper), Program(type(model).estimates, model)
     rows = []
     for seed in range(countries):
         random = np.random.default_rng(seed)

@@ -27,7 +27,7 @@ def main(configuration, uncertainty, data_folder=None):
     import jax
 
     from jaxdemog.reconstruction.inputs import load_inputs
-    from jaxdemog.reconstruction.models import build_model, fit_model, hyperparameters
+    from jaxdemog.reconstruction.models import build_model
 
     jd.enable_cache()
     jax.config.update("jax_enable_x64", True)
@@ -39,9 +39,7 @@ def main(configuration, uncertainty, data_folder=None):
     inputs = load_inputs(configuration, data_folder=data_folder)
     model = build_model(inputs)
     emit("ready")
-    fit = fit_model(
-        inputs,
-        model,
+    fit = model.fit(
         latent_start={},
         hyper_start={},
         method=inputs.settings.fit.method,
@@ -51,7 +49,7 @@ def main(configuration, uncertainty, data_folder=None):
     )
     if not fit.converged:
         raise SystemExit(fit.status.advice)
-    names = [each.name for each in hyperparameters(inputs)]
+    names = [each.name for each in model.hyperparameters]
     emit("optimum", *(fit.hyper[name] for name in names))
     emit("std_errors", *(fit.hyper_std_error[name] for name in names))
     emit("latents", sum(part.size for part in fit.latent))

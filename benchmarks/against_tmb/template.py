@@ -12,7 +12,7 @@ import platformdirs
 
 from jaxdemog import InputError
 from jaxdemog.reconstruction.inputs import Inputs
-from jaxdemog.reconstruction.models import build_model, hyperparameters
+from jaxdemog.reconstruction.models import build_model
 from jaxdemog.splines import uniform_basis
 
 FOLDER = Path(__file__).parent
@@ -84,7 +84,7 @@ def write_case(inputs: Inputs, folder: Path) -> None:
 
 
 def _arrays(inputs: Inputs) -> dict[str, np.ndarray]:
-    grid, model = inputs.grid, build_model(inputs)
+    grid, model = inputs.grid, build_model(inputs).estimator
     census, siblings = inputs.observations.census, inputs.observations.siblings
     step, fraction = np.divmod(census["position"], 1)
     counted = [census["sex"].isin([sex, "both"]) for sex in grid.sexes]
@@ -105,5 +105,5 @@ def _arrays(inputs: Inputs) -> dict[str, np.ndarray]:
         "sibling_cell": np.column_stack([siblings["sex"] == "male", starts]),
         "sibling_value": siblings[["deaths", "person_years"]].to_numpy(),
         "hyperprior": np.column_stack([priors.exponential, priors.location, priors.scale]),
-        "start": [each.start for each in hyperparameters(inputs)],
+        "start": [each.start for each in build_model(inputs).hyperparameters],
     }

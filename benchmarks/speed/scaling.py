@@ -18,7 +18,7 @@ from jaxdemog.laplace.execution import compile_problem
 from jaxdemog.laplace.hessian import one_blas_thread
 from jaxdemog.laplace.objective import Marginal
 from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.models import JOINT, build_model, hyperparameters
+from jaxdemog.reconstruction.models import JOINT, build_model
 
 SIZES = [(30, 61), (60, 122)]  # time bases and years
 REPEATS = 5
@@ -27,7 +27,10 @@ _INTERVAL = 12  # years between the example's censuses
 
 def set_up(configuration):
     inputs = load_inputs(configuration)
-    model, hyper = build_model(inputs), {each.name: each.start for each in hyperparameters(inputs)}
+    model, hyper = (
+        build_model(inputs).estimator,
+        {each.name: each.start for each in build_model(inputs).hyperparameters},
+    )
     return inputs, model, hyper
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import jaxdemog as jd
 from jaxdemog._runtime.program import Program
 from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.models import JOINT, build_model, hyperparameters
+from jaxdemog.reconstruction.models import JOINT, build_model
 
 
 def read(arguments):
@@ -39,8 +39,8 @@ def hessian_and_pullback(problem, u, theta, cotangent):
 
 def compare_ways(inputs):
     jax.config.update("jax_enable_x64", True)
-    model = build_model(inputs)
-    hyper = {each.name: each.start for each in hyperparameters(inputs)}
+    model = build_model(inputs).estimator
+    hyper = {each.name: each.start for each in build_model(inputs).hyperparameters}
     seconds, results = {}, {}
     for way in ("staged", "dense"):
         engine = jd.Laplace(JOINT, model.zero_latents(), hessian=way)

@@ -58,14 +58,16 @@ def fit(
     from .._runtime.cache import enable_cache
     from ..laplace import Status
     from ..reconstruction.inputs import load_inputs
+    from ..reconstruction.models import model_named
     from ..tables import check_destination, write_csv
 
     configuration = published.configuration(config, country, priors, census, data)
     configuration = configuration or reconstruction.example_configuration(kind=kind or "spline")
     inputs = load_inputs(configuration, data_folder=data)
     optional = {"report.html": report, "draws.csv": draws, "holdout.csv": hold_out}
-    of_censuses = ["censuses.csv", "census_quality.csv"]
-    optional |= dict.fromkeys(of_censuses, inputs.settings.model.kind == "cohort")
+    optional |= dict.fromkeys(model_named(inputs.settings.model.kind).files, True)
+    for advice in inputs.advice:
+        console.print(f"Note: {advice}")
     check_destination(out, [*reconstruction.RESULT_FILES, *filter(optional.get, optional)])
     enable_cache()
     with _progress(inputs.settings.name) as on_step:
@@ -153,12 +155,12 @@ def _describe(result: "Reconstruction", with_headlines: bool) -> Iterator[str]:
         )
     if not with_headlines:
         return
-    is_cohort = summary["model"] == "cohort"
-    if (summary["method"] == "linearised" and not is_cohort) or summary["flat_hyperparameters"]:
+    has_choice = "laplace" in result.model.methods
+    if (summary["method"] == "linearised" and has_choice) or summary["flat_hyperparameters"]:
         yield summary["message"]
     if "holdout" in summary:
         yield f"Held-out census of {summary['holdout']['year']:.7g}: {scores(summary['holdout'])}"
-    if is_cohort:
+    if "census_quality" in result.tables:
         yield from _coverage(result)
     values = result.indicators.set_index(["indicator", "sex", "year"])["estimate"].sort_index()
     periods = result.inputs.grid.years[:-1]

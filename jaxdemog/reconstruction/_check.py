@@ -17,10 +17,9 @@ from ..demography import (
 )
 from ..tables import TableFile
 from .inputs import Configuration, ConfigurationLike, Grid, Inputs, load_inputs, read_configuration
-from .models import hyperparameters
-from .priors import WheldonPriors
+from .models import Model, build_model, model_named
 from .sources import census_label
-from .specification import MODEL_NAMES, span
+from .specification import span
 
 # Beyond this factor, data and priors are too far apart for error in the priors to be likely.
 _FAR_POPULATION = 2
@@ -85,12 +84,20 @@ def check(
     """
     configuration = read_configuration(configuration, data_folder=data_folder)
     inputs = load_inputs(configuration)
-    hyperparameters(inputs)  # refuses a name that the model lacks
-    projection = _prior_projection(inputs)
-    censuses = _censuses(inputs, projection.population)
-    warnings = (*_population_warnings(inputs.grid, projection, censuses), *_source_warnings(inputs))
+    model = build_model(inputs)
+    model.hyperparameters  # noqa: B018  It refuses a name that the model lacks.
+    censuses = _censuses(inputs, _prior_projection(inputs).population)
+    warnings = tuple(input_warnings(model))
     tables, left_out = _tables(configuration, inputs), inputs.observations.left_out
     return Check(inputs, tables, _used(inputs), left_out, censuses, warnings)
+
+
+def input_warnings(model: Model) -> Iterator[str]:
+    """Signs of wrong units, or of priors that cannot be right. A fit repeats them."""
+    projection = _prior_projection(model.inputs)
+    censuses = _censuses(model.inputs, projection.population)
+    yield from _population_warnings(model.inputs.grid, projection, censuses)
+    yield from model.input_warnings()
 
 
 def _tables(configuration: Configuration, inputs: Inputs) -> pd.DataFrame:
@@ -132,6 +139,8 @@ def _prior_projection(inputs: Inputs) -> Projection:
 
 
 def _censuses(inputs: Inputs, population: np.ndarray) -> pd.DataFrame:
+    if "census" not in inputs.tables:
+        return pd.DataFrame(columns=["year", "sex", "total", "ratio_to_prior", "whipple", "myers"])
     used = dict(iter(inputs.observations.census.groupby(["year", "sex"])))
     dates = inputs.settings.model.census_dates
     undated = set(inputs.tables["census"].rows.query("not dated")["year"])
@@ -180,15 +189,8 @@ def _population_warnings(grid: Grid, prior: Projection, censuses: pd.DataFrame) 
             )
 
 
-def _source_warnings(inputs: Inputs) -> Iterator[str]:
-    if not isinstance(inputs.priors, WheldonPriors):
-        mortality = inputs.priors.death_rates(inputs.grid)
-        for source, rows in inputs.observations.by_source():
-            yield from source.warnings(rows, mortality)
-
-
 def _headline(inputs: Inputs) -> str:
-    grid, model = inputs.grid, MODEL_NAMES[inputs.settings.model.kind]
+    grid, model = inputs.grid, model_named(inputs.settings.model.kind).title
     return (
         f"{inputs.settings.name}: the {model} model, "
         f"{span(grid.first_year, grid.years[-1])}, ages 0-{grid.open_age}+, "

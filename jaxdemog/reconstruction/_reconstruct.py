@@ -9,17 +9,17 @@ import pandas as pd
 
 from .._runtime.precision import in_float64
 from ..laplace import Step, Uncertainty
+from ._check import input_warnings
 from .inputs import ConfigurationLike, Inputs, load_inputs
-from .models import Latents, Model, build_model, fit_model, latents_by_name, optimum_of
+from .models import Latents, Model, build_model, latents_by_name
 from .results import (
     HoldOut,
+    Optimum,
     Reconstruction,
     check_hold_out,
     predictions,
     scores,
     summarise,
-    tabulate,
-    warnings_of,
     with_held_out,
 )
 
@@ -71,21 +71,18 @@ def reconstruct(
     model = build_model(inputs)
 
     latent, hyper = ({}, {}) if start is None else _start_from(start, inputs, model)
-    fit = fit_model(
-        inputs,
-        model,
+    fit = model.fit(
         latent_start=latent,
         hyper_start=hyper,
-        method=inputs.settings.fit.method,
         optimise=optimise,
         uncertainty=uncertainty,
         on_step=on_step,
     )
-    tables = tabulate(inputs, model, fit)
+    tables = model.tables(fit)
     tables["history"] = pd.DataFrame(fit.history).rename(columns={"number": "step"})
-    warnings = warnings_of(inputs, model, fit, tables)
+    warnings = [*input_warnings(model), *model.warnings(fit, tables)]
     summary = summarise(inputs, model, fit, warnings, time.perf_counter() - began)
-    optimum, succeeded = optimum_of(fit), fit.status.succeeded
+    optimum, succeeded = Optimum.of(fit), fit.status.succeeded
     if succeeded and "held_out" in inputs.observations.census:
         tables["holdout"] = predictions(inputs, tables["residuals"], optimum.hyper)
         summary["holdout"] = scores(tables["holdout"])
@@ -103,10 +100,10 @@ def _start_from(
     hyper = {name: value for name, value in hyper.items() if np.isfinite(value)}
     if earlier.inputs.grid != inputs.grid or earlier.inputs.hump != inputs.hump:
         return {}, hyper
-    shapes = {name: zeros.shape for name, zeros in latents_by_name(model.zero_latents()).items()}
+    sizes = {name: zeros.size for name, zeros in latents_by_name(model.zero_latents()).items()}
     latent = {
         name: values
         for name, values in earlier._optimum.latent.items()
-        if values.shape == shapes.get(name) and np.isfinite(values).all()
+        if values.size == sizes.get(name) and np.isfinite(values).all()
     }
     return latent, hyper

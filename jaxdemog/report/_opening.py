@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from .charts import indicator, is_cohort, projected, telling_years
+from .charts import indicator, projected, telling_years
 from .drawing import SEX_NAMES, chosen_years, percent, period_name, years_on_prior
 
 if TYPE_CHECKING:
@@ -58,9 +58,15 @@ _MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 
 
+_PRIOR_ONLY = (
+    "The figures are the publisher's estimates, carried to single ages and years. No count of the "
+    "population has checked them, and the intervals show only how far such estimates usually err."
+)
+
+
 def subtitle(result: Reconstruction) -> str:
     grid = result.inputs.grid
-    model = result.summary["model"].replace("wheldon", "Wheldon")
+    model = result.model.title
     who = "by sex" if len(grid.sexes) > 1 else f"of {SEX_NAMES[grid.sexes[0]]}"
     return (
         f"A reconstruction of the population {who} from {grid.first_year} to {grid.years[-1]}, at "
@@ -73,6 +79,8 @@ def verdict(result: Reconstruction) -> Verdict:
     if summary["converged"]:
         doubts = summary["warnings"] or summary["flat_hyperparameters"]
         kind, heading = "caution" if doubts else "good", "The fit converged."
+        if result.inputs.observations.census.empty:
+            return Verdict("caution", "There is no census, so this is the prior.", [_PRIOR_ONLY])
     elif summary["status"] == "not_optimised":
         kind, heading = "caution", "The fit was not optimised."
     else:
@@ -85,7 +93,7 @@ def verdict(result: Reconstruction) -> Verdict:
         "none": "No intervals were computed.",
     }
     sentences = [summary["message"].removeprefix(heading).strip()]
-    has_choice = not is_cohort(result)
+    has_choice = "laplace" in result.model.methods
     if has_choice and summary["method"] == "linearised" and "linearised" not in summary["message"]:
         sentences.append("It used the linearised objective, not the exact Laplace one.")
     sentences += [intervals[summary["uncertainty"]], _beyond_the_data(result)]
@@ -114,7 +122,7 @@ def headlines(result: Reconstruction) -> Iterator[str]:
         yield f"The population was {change('population', 'both')}."
     else:
         yield f"The {sexes[0]} population was {change('population', sexes[0])}."
-    if is_cohort(result) and len(ahead := projected(result)) > 1:
+    if "projection" in result.model.figures and len(ahead := projected(result)) > 1:
         cell, year = Cell.of(ahead.iloc[-1], people), ahead["year"].iloc[-1]
         interval = f" ({cell.interval})" if cell.interval else ""
         yield f"Projected beyond the last census, it is {cell.estimate}{interval} in {year}."
@@ -142,7 +150,7 @@ def _beyond_the_data(result: Reconstruction) -> str:
     if not stretches:
         return ""
     years = " and ".join(f"from {start} to {end}" for start, end in stretches)
-    if is_cohort(result):
+    if result.model.separates_errors:
         return (
             f"The years {years} lie outside the span of the observations, and are shaded grey. "
             "There the cohorts are carried along mostly by the prior's rates."

@@ -41,7 +41,12 @@ _SECTIONS: dict[str, list[Callable[[Reconstruction], Chart]]] = {
         charts.deaths_chart,
         charts.completeness_chart,
     ],
-    "Fertility": [charts.births_chart, charts.total_fertility_chart, charts.fertility_chart],
+    "Fertility": [
+        charts.births_chart,
+        charts.birth_completeness_chart,
+        charts.total_fertility_chart,
+        charts.fertility_chart,
+    ],
     "Migration": [
         charts.migration_by_year_chart,
         charts.migration_by_age_chart,
@@ -84,6 +89,7 @@ def render_report(result: Reconstruction) -> str:
         citations=result.inputs.settings.citations,
         files=_listings.files_read(result),
         hyperparameters=_listings.hyperparameters(result),
+        are_sds=all(name.startswith("log_sd_") for name in summary["hyperparameters"]),
         number=_listings.number,
         sections={name: drawn for name, drawn in sections.items() if drawn},
     )

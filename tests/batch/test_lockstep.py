@@ -18,7 +18,7 @@ from jaxdemog.laplace.execution import _lockstep
 from jaxdemog.laplace.execution._compiled import Compiled
 from jaxdemog.laplace.problem._problem import Problem
 from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.models import JOINT, build_model, hyperparameters
+from jaxdemog.reconstruction.models import JOINT, build_model
 from tests.batch.world import COUNTRIES, world
 from tests.countries import small_country
 
@@ -119,7 +119,10 @@ def test_an_error_in_one_fit_does_not_strand_the_others():
 def test_the_program_for_100_years_is_no_longer_than_for_20():
     def length(last_year):
         inputs = load_inputs(small_country(sources=(), last_year=last_year, census_dates={}))
-        model, hyper = build_model(inputs), {h.name: h.start for h in hyperparameters(inputs)}
+        model, hyper = (
+            build_model(inputs).estimator,
+            {h.name: h.start for h in build_model(inputs).hyperparameters},
+        )
         problem, u, theta = jd.Laplace(JOINT, model.zero_latents())._bind_all(hyper, model)
         traced = eqx.filter_make_jaxpr(Problem.expand)(problem, u, theta, *np.ones(2, dtype=bool))
         return str(traced[0]).count(" = ")

@@ -9,10 +9,13 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import jaxdemog as jd
+from jaxdemog.reconstruction.parts import PARTS
+from jaxdemog.reconstruction.specification import PartSettings
 from jaxdemog.report import render_report
 
 STORED = Path(__file__).parent / "stored"
@@ -66,6 +69,24 @@ def test_a_seed_gives_the_draws_that_it_gave(tmp_path):
     draws = jd.Reconstruction.load(folder).draws("indicators", 3, seed=1)
     values = draws.query("indicator == 'population'")["value"]
     assert values.tolist() == pytest.approx(expected["value"].tolist(), rel=1e-6)
+
+
+def test_a_cohort_fit_keeps_its_draws_when_parts_and_defaults_change(tmp_path, monkeypatch):
+    """Every 37th draw is compared with that of the release which stored the fit."""
+    monkeypatch.setitem(PARTS, "added", dataclasses.replace(PARTS["shock"], name="added"))
+    wider = PartSettings(sd=0.3, spread=1, ages=5, years=5, sexes=0.1)
+    monkeypatch.setitem(PARTS, "mortality", dataclasses.replace(PARTS["mortality"], defaults=wider))
+    jd.Reconstruction.load(unpacked("cohort, format 2", tmp_path / "old")).save(tmp_path / "again")
+    fit = jd.Reconstruction.load(tmp_path / "again")
+    expected = json.loads((STORED / "format-2-cohort-draws.json").read_text())
+    for table, values in expected.items():
+        draws = fit.draws(table, 2, seed=1)
+        if table == "indicators":  # These two were corrected, by less than this.
+            corrected = draws["indicator"].isin(["life_expectancy", "5q0"])
+            found, values = draws["value"][::37], pd.Series(values, draws.index[::37])
+            assert np.allclose(found, values, rtol=np.where(corrected[::37], 0.02, 1e-6), atol=0)
+        else:
+            assert draws["value"][::37].tolist() == pytest.approx(values, rel=1e-6), table
 
 
 def test_an_earlier_fit_expands_as_it_did(tmp_path):

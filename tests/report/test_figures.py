@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
 
 from jaxdemog import InputError, report
-from jaxdemog.report.charts._observed import census_totals, survey_probabilities
+from jaxdemog.report.charts._observed import census_totals, marks
 from jaxdemog.report.charts._population import _with_estimates, census_residuals
 
 PLOTS = [name for name in report.__all__ if name.startswith("plot_")]
@@ -124,9 +124,9 @@ def test_a_survey_estimate_needs_every_age(small_fit, observing):
     )
     none = small_fit.inputs.observations.probabilities[:0]
     inputs = observing(small_fit, siblings=rows, sibling_probabilities=none).inputs
-    (q,) = survey_probabilities(inputs, range(15, 50))["q"]
+    (q,) = next(marks(inputs, "35q15"))["value"]
     assert q == pytest.approx(1 - np.exp(-15 * 0.002 - 20 * 0.01))
-    assert survey_probabilities(inputs, range(15, 60)).empty
+    assert next(marks(inputs, "45q15")).empty
 
 
 def test_rows_not_used_get_the_estimate_that_used_rows_get(small_fit):

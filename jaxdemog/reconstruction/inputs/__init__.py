@@ -1,8 +1,15 @@
 """From a configuration and its tables to a model's grid, priors and observations, in NumPy."""
 
+from ..models import Inputs
 from ..specification import Grid, Settings
-from ._configuration import Configuration, ConfigurationLike, is_optional, read_configuration
-from ._prepare import Inputs, load_inputs, prepare
+from ._configuration import (
+    Configuration,
+    ConfigurationLike,
+    is_optional,
+    read_configuration,
+    read_settings,
+)
+from ._prepare import load_inputs, prepare
 
 __all__ = [
     "Configuration",
@@ -14,4 +21,5 @@ __all__ = [
     "load_inputs",
     "prepare",
     "read_configuration",
+    "read_settings",
 ]

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,18 +12,10 @@ import pandas as pd
 
 from ..._errors import InputError
 from ...tables import Kind, TableFile, read_toml
-from ..priors import MORTALITY_KEYS
-from ..sources import CENSUS, SOURCES
+from ..models import MODELS, model_named
 from ..specification import ModelSettings, Settings, refuse_unknown_keys, validated
 
 PathLike: TypeAlias = str | os.PathLike[str]
-
-_PRIORS = {
-    "spline": ("base_population", "fertility", *MORTALITY_KEYS, "srb"),
-    "wheldon": ("base_population", "fertility", "survival", "srb", "migration"),
-    "cohort": ("base_population", "fertility", *MORTALITY_KEYS, "srb", "migration"),
-}
-_OPTIONAL_PRIORS = ("srb", "migration")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +35,7 @@ class Configuration:
 
     def table_kind(self, key: str) -> str | Kind:
         """The kind of table that `read_table` is to read for a `[data]` key."""
-        model = self.settings.model.kind
-        if key in SOURCES:
-            return SOURCES[key].table_kind(model)
-        return "net_migrants" if (key, model) == ("migration", "cohort") else key
+        return model_named(self.settings.model.kind).table_kind(key)
 
 
 ConfigurationLike: TypeAlias = PathLike | Mapping[str, Any] | Configuration
@@ -78,59 +67,44 @@ def read_configuration(
 
 def is_optional(key: str) -> bool:
     """Whether a fit can do without a table, as when a table of many countries lacks this one."""
-    return key in _OPTIONAL_PRIORS or (key in SOURCES and key != CENSUS.name)
+    return any(model.is_optional(key) for model in MODELS.values())
 
 
-def check_keys(kind: str, keys: Collection[str]) -> None:
-    """Raise unless `keys` are tables that make up a model of this kind."""
-    for key in keys:
-        if key not in _keys(kind):
-            raise InputError(
-                f'{key} has no meaning when [model] has kind = "{kind}". '
-                f"Its tables are {', '.join(_keys(kind))}."
-            )
-    for key in _keys(kind):
-        if key not in keys and not is_optional(key) and key not in MORTALITY_KEYS:
-            raise InputError(f"The table {key} is needed.")
-    given = [key for key in MORTALITY_KEYS if key in keys]
-    if kind != "wheldon" and len(given) != 1:
-        raise InputError(
-            "Prior mortality needs exactly one of under5, mortality and thiele"
-            + (f", not {' and '.join(given)}." if given else ".")
-        )
-
-
-def _keys(kind: str) -> tuple[str, ...]:
-    """The tables that a kind of model takes."""
-    census, *others = (name for name, source in SOURCES.items() if kind in source.models)
-    return census, *_PRIORS[kind], *others
+def read_settings(content: Mapping[str, Any]) -> Settings:
+    """Everything outside `[data]`, with the defaults of its model and checked by it."""
+    settings = validated(Settings, content)
+    model, named = model_named(settings.model.kind), settings.model.model_fields_set
+    defaults = {name: value for name, value in model.defaults.items() if name not in named}
+    settings = settings.model_copy(update={"model": settings.model.model_copy(update=defaults)})
+    model.check_settings(settings)
+    return settings
 
 
 def _parse(content: Mapping[str, Any], home: Path, data_folder: PathLike | None) -> Configuration:
     sections = [key for key in Settings.model_fields if key != "residual_migration"]
     refuse_unknown_keys(content, [*sections, "data"])
-    settings = validated(Settings, {key: content[key] for key in content if key != "data"})
+    settings = read_settings({key: content[key] for key in content if key != "data"})
+    model = model_named(settings.model.kind)
     if not isinstance(content.get("data"), Mapping):
         raise InputError("a [data] section is needed, to say where the tables are.")
     data = {key: value for key, value in content["data"].items() if value is not None}
     with _within("[data]"):
-        tables = dict.fromkeys(key for kind in _PRIORS for key in _keys(kind))
+        tables = dict.fromkeys(key for each in MODELS.values() for key in each.table_keys())
         refuse_unknown_keys(data, [*tables, "country", "folder"])
         country, folder = data.pop("country", None), data.pop("folder", ".")
         if country is not None and not (isinstance(country, str) and country.strip()):
             raise InputError(f"country must be a name or an ISO code in quotes, not {country!r}.")
         data = {key: value for key, value in data.items() if not _is_empty_list(value)}
-        check_keys(settings.model.kind, data)
+        model.check_tables(data, settings.model)
         if isinstance(data.get("migration"), str) and data["migration"] == "residual":
-            if settings.model.kind != "cohort":
-                raise InputError('migration = "residual" needs kind = "cohort" under [model].')
             del data["migration"]
             settings = settings.model_copy(update={"residual_migration": True})
+            model.check_settings(settings)
         folder = _located(folder, home) if data_folder is None else _located(data_folder, Path())
     if not folder.is_dir():
         raise InputError(f"there is no data folder {folder}. Name yours with --data.")
     sources = {}
-    for key in filter(data.__contains__, _keys(settings.model.kind)):
+    for key in filter(data.__contains__, model.table_keys()):
         with _within(f"[data] {key}"):
             sources[key] = _sources(key, data[key], folder, settings.model)
     return Configuration(settings, sources, country)

@@ -1,31 +1,32 @@
-"""From checked inputs to a model that the engine fits."""
+"""The models. Each is one object, which says its own priors, tables, warnings, draws and figures.
 
-from ._estimates import Estimates, Estimator
-from ._fitting import (
-    Latents,
-    Model,
-    Optimum,
-    build_model,
-    fit_model,
-    hyperparameters,
-    latents_by_name,
-    optimum_of,
-)
+docs/contributing.md shows how to add one.
+"""
+
+from ._estimates import Estimates, Estimator, with_both
+from ._inputs import REVISION, Inputs
+from ._labels import age_labels, cross, observation_labels
+from ._model import MODELS, Latents, Model, build_model, latents_by_name, model_named
 from .cohort import CohortModel
-from .staged import JOINT, AbstractModel
+from .staged import JOINT, SplineModel, WheldonModel
+
+MODELS.update({model.name: model for model in (SplineModel, WheldonModel, CohortModel)})
 
 __all__ = [
     "JOINT",
-    "AbstractModel",
+    "MODELS",
+    "REVISION",
     "CohortModel",
     "Estimates",
     "Estimator",
+    "Inputs",
     "Latents",
     "Model",
-    "Optimum",
+    "age_labels",
     "build_model",
-    "fit_model",
-    "hyperparameters",
+    "cross",
     "latents_by_name",
-    "optimum_of",
+    "model_named",
+    "observation_labels",
+    "with_both",
 ]

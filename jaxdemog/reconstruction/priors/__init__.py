@@ -7,11 +7,8 @@ from ._mortality import MORTALITY_KEYS
 from ._staged import SplinePriors, WheldonPriors, spline_priors, wheldon_priors
 from ._survival import cohort_hazards, cohort_migration, cohort_survival
 
-PRIORS = {"spline": SplinePriors, "wheldon": WheldonPriors, "cohort": CohortPriors}
-
 __all__ = [
     "MORTALITY_KEYS",
-    "PRIORS",
     "CohortPriors",
     "SplinePriors",
     "WheldonPriors",

@@ -16,8 +16,8 @@ from ...demography import (
     total_fertility,
 )
 from ..inputs import Inputs
+from ..models import age_labels, cross
 from ..specification import interpolate
-from ._labels import age_labels, cross
 
 Within = Literal["constant", "interpolated"]
 

@@ -12,13 +12,13 @@ import pandas as pd
 from ..._errors import InputError
 from ...demography import project
 from ..inputs import Grid, Inputs
+from ..models import model_named
 from ..sources import CENSUS, census_label, observe
+from ..specification import age_ends
 
 HoldOut = Literal["last", "middle"] | float | str
 """A census: by its place, or by its year as a number or in digits."""
 
-# The cohort model fits every age, but is scored where the spline model is.
-_SCORED_AGES = 5, 75
 _PREDICTIONS = ("predicted", "from_base", "from_previous")
 
 
@@ -31,6 +31,8 @@ def check_hold_out(which: HoldOut | None) -> None:
 def with_held_out(inputs: Inputs, which: HoldOut) -> Inputs:
     """The same inputs, with one census predicted but kept out of the likelihood."""
     census = inputs.observations.census
+    if census.empty:
+        raise InputError(f"{inputs.settings.name} has no census to hold out.")
     numbers = CENSUS.numbers(census, inputs.grid)
     years = census["year"].groupby(numbers).max().to_numpy()
     chosen = _chosen(years, which, inputs.settings.name)
@@ -42,9 +44,10 @@ def with_held_out(inputs: Inputs, which: HoldOut) -> Inputs:
         )
     census = census.assign(held_out=numbers == chosen)
     if not _scored(census, inputs).any():
+        first, last = model_named(inputs.settings.model.kind).scored_ages
         raise InputError(
             f"The census of {label} cannot be held out: it has no count within ages "
-            f"{_SCORED_AGES[0]} to {_SCORED_AGES[1]} to score."
+            f"{first:g} to {last:g} to score."
         )
     note = f"The census of {label} is held out: the fit predicts it, and does not use it."
     observations = inputs.observations.with_rows(census=census)
@@ -67,11 +70,9 @@ def _chosen(years: np.ndarray, which: HoldOut, name: str) -> int:
 
 def _scored(census: pd.DataFrame, inputs: Inputs) -> np.ndarray:
     """A count of zero has no relative error."""
-    scored = census["held_out"] & (census["count"] > 0)
-    if inputs.settings.model.kind == "cohort":
-        first, last = _SCORED_AGES
-        scored &= (census["age_start"] >= first) & (census["age_end"] <= last + 1)
-    return scored.to_numpy()
+    first, last = model_named(inputs.settings.model.kind).scored_ages
+    within = (census["age_start"] >= first) & (age_ends(census) <= last + 1)
+    return (census["held_out"] & (census["count"] > 0) & within).to_numpy()
 
 
 def predictions(
@@ -83,9 +84,9 @@ def predictions(
     rows, fitted = census[scored], residuals[residuals["source"] == "census"][scored]
     predicted, upper = fitted["fitted"].to_numpy(), fitted["upper"].to_numpy()
     margin = np.log(upper / predicted)
-    if inputs.settings.model.kind != "cohort":  # Its limits already hold the census's errors.
-        quantile = NormalDist().inv_cdf((1 + inputs.settings.fit.level) / 2)
-        margin = np.hypot(margin, quantile * _noise(rows["sex"], hyper))
+    quantile = NormalDist().inv_cdf((1 + inputs.settings.fit.level) / 2)
+    noise = model_named(inputs.settings.model.kind).census_noise(rows, hyper)
+    margin = np.hypot(margin, quantile * noise)
 
     rates = inputs.priors.rates(grid)
     prior = project(inputs.priors.base_population, *rates, step=grid.step).population
@@ -123,19 +124,11 @@ def scores(table: pd.DataFrame) -> dict[str, Any]:
     return {"rows": len(table), **numbers}
 
 
-def _noise(sexes: pd.Series, hyper: Mapping[str, float]) -> np.ndarray:
-    """The standard deviation of a log count about the truth."""
-    if "log_tau2_logpop" in hyper:
-        return np.full(len(sexes), np.exp(-hyper["log_tau2_logpop"] / 2))
-    female, male = hyper["log_tau2_census_f"], hyper["log_tau2_census_m"]
-    log_precision = sexes.map({"female": female, "male": male, "both": (female + male) / 2})
-    return np.exp(-log_precision.to_numpy(dtype=np.float64) / 2)
-
-
 def _previous_census(inputs: Inputs, before: float) -> pd.DataFrame:
     """At all of its ages, since the youngest, which the fit leaves out, grow into its range."""
     model = inputs.settings.model.model_copy(update={"census_ages": (0, "open")})
-    rows = observe({"census": inputs.tables["census"].rows}, model, inputs.grid, []).census
+    tables = {CENSUS.name: inputs.tables[CENSUS.name].rows}
+    rows = observe(inputs.observations.sources, tables, model, inputs.grid, []).census
     earlier = rows[rows["position"] < before]
     if earlier.empty:
         return earlier

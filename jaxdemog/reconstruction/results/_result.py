@@ -12,10 +12,9 @@ from ..._errors import InputError, did_you_mean
 from ..._runtime.precision import in_float64
 from ...laplace import Fit, Status
 from ..inputs import Inputs
-from ..models import Optimum, build_model, fit_model
+from ..models import Model, build_model, model_named
 from ._expand import Within, expand
-from ._store import read_fit, write_fit
-from ._tabulate import tabulate_draws
+from ._store import Optimum, read_fit, write_fit
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +34,11 @@ class Reconstruction:
     @property
     def converged(self) -> bool:
         return self.summary["converged"]
+
+    @property
+    def model(self) -> type[Model]:
+        """What the kind of model says of itself. It is for the package's own use."""
+        return model_named(self.inputs.settings.model.kind)
 
     @property
     def population(self) -> pd.DataFrame:
@@ -94,15 +98,14 @@ class Reconstruction:
         The same seed gives the same draws of the latents, so tables can be combined draw by draw.
         The first call factors the Hessian again, which after `load` needs a compilation.
         """
-        known = [name for name in self.tables if name not in ("history", "holdout")]
-        if self.inputs.settings.model.kind == "cohort":
-            known.remove("residuals")
-        if table not in known:
-            raise InputError(f"There are no draws of {table!r}.{did_you_mean(table, known)}")
         if draws < 1:
             raise InputError(f"The number of draws must be at least 1, not {draws}.")
+        if table not in self.tables:
+            raise InputError(f"There are no draws of {table!r}.{did_you_mean(table, self.tables)}")
         model = build_model(self.inputs)
-        return tabulate_draws(self.inputs, model, self._fit, table, draws, seed)
+        if table not in (known := model.tables_with_draws(self._fit)):
+            raise InputError(f"There are no draws of {table!r}, only of {', '.join(known)}.")
+        return model.draws(self._fit, table, draws, seed)
 
     def _require_success(self, otherwise: str) -> None:
         if not Status(self.summary["status"]).succeeded:
@@ -111,9 +114,7 @@ class Reconstruction:
     @functools.cached_property
     def _fit(self) -> Fit:
         self._require_success("has no draws")
-        fit = fit_model(
-            self.inputs,
-            build_model(self.inputs),
+        fit = build_model(self.inputs).fit(
             latent_start=self._optimum.latent,
             hyper_start=self._optimum.hyper,
             method=self.summary["method"],

@@ -10,18 +10,17 @@ import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
+from ...laplace import Fit
 from ...tables import Table, publish, read_csv_written, write_csv
 from ..inputs import Grid, Inputs, Settings
-from ..models import Optimum
-from ..priors import PRIORS
+from ..models import REVISION, Latents, latents_by_name, model_named
 from ..sources import Observations
-from ._summary import FORMAT_VERSION
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -45,6 +44,27 @@ _USED_IN_FORMAT_1 = {
 _WHOLE_NUMBERS = ("age_start", "age_end", "tips_start", "tips_end")
 
 
+class Optimum(NamedTuple):
+    """All that is needed to expand around a fit again.
+
+    Attributes:
+        hyper_covariance: Over the hyperparameters in the order of their sorted names.
+    """
+
+    latent: Latents
+    hyper: Mapping[str, float]
+    hyper_covariance: np.ndarray
+
+    @classmethod
+    def of(cls, fit: Fit) -> Self:
+        known = np.zeros((len(fit.hyper),) * 2)
+        return cls(
+            latents_by_name(fit.latent),
+            {name: float(value) for name, value in fit.hyper.items()},
+            fit.hyper_covariance if fit.uncertainty == "full" else known,
+        )
+
+
 def write_fit(
     folder: str | os.PathLike[str],
     summary: Mapping[str, Any],
@@ -64,11 +84,12 @@ def write_fit(
             (staging / name).parent.mkdir(parents=True, exist_ok=True)
             write_table(frame, staging / name)
         np.savez(staging / _ARRAYS, hyper_covariance=optimum.hyper_covariance, **arrays)
-        _write_json(staging / "summary.json", {**summary, "format_version": FORMAT_VERSION})
+        _write_json(staging / "summary.json", {**summary, "format_version": REVISION})
         index = {
             "settings": inputs.settings.model_dump(mode="json"),
             "grid": dataclasses.asdict(inputs.grid),
             "hump": inputs.hump,
+            "revision": inputs.revision,
             "tables": list(tables),
             "used": list(inputs.observations.rows),
             "read": {
@@ -91,10 +112,10 @@ def read_fit(folder: str | os.PathLike[str]) -> tuple[dict[str, Any], Tables, In
         raise InputError(f"{folder} is not a stored fit: it has no summary.json.")
     try:
         summary = _read_json(folder, "summary.json")
-        if summary["format_version"] > FORMAT_VERSION:
+        if summary["format_version"] > REVISION:
             raise InputError(
                 f"{folder} is in format {summary['format_version']}, from a newer jaxdemog; this "
-                f"one reads up to format {FORMAT_VERSION}. Upgrade jaxdemog to open it."
+                f"one reads up to format {REVISION}. Upgrade jaxdemog to open it."
             )
         return summary, *_read_contents(folder, summary, _read_json(folder, _INDEX))
     except InputError:
@@ -123,7 +144,8 @@ def _read_contents(
     with np.load(checked(_ARRAYS), allow_pickle=False) as stored:
         arrays = dict(stored)
     settings = Settings.model_validate(index["settings"])
-    priors = PRIORS[settings.model.kind]
+    model = model_named(settings.model.kind)
+    priors = model.priors_type
     is_first_format = summary["format_version"] == 1
     stems = _USED_IN_FORMAT_1 if is_first_format else {name: name for name in index["used"]}
     used = {name: frame(f"stored/used/{stem}.csv") for name, stem in stems.items()}
@@ -135,9 +157,10 @@ def _read_contents(
         },
         grid=Grid(**index["grid"] | {"sexes": tuple(index["grid"]["sexes"])}),
         priors=priors(*(arrays[f"prior_{field.name}"] for field in dataclasses.fields(priors))),
-        observations=Observations({}, frame(_LEFT_OUT)).with_rows(**used),
+        observations=Observations(model.sources, {}, frame(_LEFT_OUT)).with_rows(**used),
         hump=index["hump"],
         notes=tuple(summary["notes"]),
+        revision=index.get("revision", summary["format_version"]),
     )
     optimum = Optimum(
         {key.removeprefix("latent_"): arrays[key] for key in arrays if key.startswith("latent_")},

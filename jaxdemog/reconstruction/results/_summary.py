@@ -8,9 +8,7 @@ import numpy as np
 
 from ...laplace import Fit, Status
 from ..inputs import Inputs
-from ..models import AbstractModel, Model, hyperparameters, latents_by_name
-
-FORMAT_VERSION = 2
+from ..models import REVISION, Model, latents_by_name
 
 _TRY = {
     Status.MAX_STEPS: "In the configuration, that is max_steps under [fit].",
@@ -25,14 +23,14 @@ def summarise(
 ) -> dict[str, Any]:
     """Plain JSON values, with None for a number that is not known."""
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": REVISION,
         "jaxdemog_version": importlib.metadata.version("jaxdemog"),
         "name": inputs.settings.name,
         "model": inputs.settings.model.kind,
         "method": fit.method,
         "converged": fit.converged,
         "status": fit.status.value,
-        "message": _message(inputs, model, fit),
+        "message": _message(model, fit),
         "objective": _number(fit.objective),
         "max_gradient": _number(fit.max_gradient),
         "seconds": seconds,
@@ -50,23 +48,17 @@ def summarise(
                 "std_error": _number(fit.hyper_std_error[name]),
                 "fixed": fixed,
             }
-            for name, _, _, fixed in hyperparameters(inputs, model)
+            for name, _, _, fixed in model.hyperparameters
         },
     }
 
 
-def _message(inputs: Inputs, model: Model, fit: Fit) -> str:
+def _message(model: Model, fit: Fit) -> str:
     sentences = [fit.status.advice]
     if not fit.status.succeeded:
         useless = fit.method == "linearised" and fit.status is Status.STALLED
         sentences.append(_INNER if useless else _TRY.get(fit.status, _INNER))
-    if isinstance(model, AbstractModel):
-        if fit.method == "linearised" and inputs.settings.fit.method == "auto":
-            sentences.append(
-                "The exact Laplace objective broke down, so the fit is the linearised one."
-            )
-        if along := dict.fromkeys(map(model.name_latent, fit.collapsed_latents)):
-            sentences.append(f"The data say too little about {' and '.join(along)}.")
+    sentences += model.remarks(fit)
     if fit.flat_hyperparameters:
         sentences.append(
             f"The objective is flat along {', '.join(fit.flat_hyperparameters)}, so the intervals "

@@ -1,7 +1,7 @@
 """Counts of the population, in any age groups, by sex or not."""
 
-import dataclasses
 import functools
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,36 +10,33 @@ from ..._errors import InputError
 from ..specification import Grid, age_ends, files, in_age_order
 from ._left_out import outside_years
 from ._source import Selection, Source
-from .cohort import CohortContext, Terms, census_terms
 
 _SAME_CENSUS_YEARS = 0.25
 # Rows dated less than this many years apart are of one census, and not merely near each other.
 _ONE_CENSUS_YEARS = 0.9
-# The cohort model sums the oldest ages, whose counts are mostly error.
-_SUMMED_FROM = 85
-_EARLIEST_OPEN_AGE = 50
-_NOBODY_OLDER = 100
-# Twelve censuses in single ages. The cohort model's time grows as the cube of its rows.
-_MOST_ROWS = 2200
 
 
 class Census(Source):
     """Rows have a `sex` that may be "both", and their time as `position`.
 
-    `Grid.cells` gives the groups that a row covers. Only the cohort model takes a count of zero.
-    Every model needs a census.
+    `Grid.cells` gives the groups that a row covers.
     """
 
     name = "census"
     title = "Census"
-    models = ("spline", "wheldon", "cohort")
-    columns = ("year", "sex", "age_start", "age_end", "count", "position")
+    columns: ClassVar[tuple[str, ...]] = (
+        "year",
+        "sex",
+        "age_start",
+        "age_end",
+        "count",
+        "position",
+    )
     observed = "count"
 
     def select(self, table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
-        model, grid, left_out, _, notes = selection
+        model, grid, left_out = selection.model, selection.grid, selection.left_out
         drop = functools.partial(left_out.drop, self.name)
-        is_cohort = model.kind == "cohort"
         rows = _with_dates(table, model.census_dates)
         position = grid.position(rows["year"], rows["dated"])
         rows = rows.assign(position=position, what=self.occasions(rows), rows=1)
@@ -47,33 +44,29 @@ class Census(Source):
         if len(grid.sexes) == 1:
             rows = drop(rows, rows["sex"] != grid.sexes[0], "the model is of females alone")
         if len(rows):
-            rows = _summed(rows, grid, _summed_from(rows) if is_cohort else grid.open_age)
-            if is_cohort:
-                reaches_all = rows["age_end"] >= max(_NOBODY_OLDER, grid.open_age + 1)
-                rows = rows.assign(age_end=rows["age_end"].mask(reaches_all))
+            rows = self._in_groups(rows, grid)
             first, last = model.census_ages
             beyond = age_ends(rows) > (np.inf if last == "open" else last + 1)
             outside = (rows["age_start"] < first) | beyond
             rows = drop(rows, outside, f"outside census_ages, {first} to {last}")
             partial = (rows["age_start"] > grid.open_age) | (rows["age_end"] > grid.open_age)
             rows = drop(rows, partial, f"only a part of the open group, {grid.open_age}+")
-            if is_cohort:
-                totals = rows.groupby(["position", "sex"])["count"].transform("sum")
-                rows = drop(rows, totals == 0, "every count is zero")
-            else:
-                rows = drop(rows, rows["count"] == 0, "a count of zero has no logarithm")
+            rows = drop(rows, *self._zeros(rows))
+            rows = drop(rows, _summary_of_another(rows), "the same census is also given by age")
             rows = drop(rows, _repeated(rows), "the same census is also given under a better date")
             rows = drop(rows, _also_by_sex(rows), "the same census is also given by sex")
-            if is_cohort and len(rows) > _MOST_ROWS:
-                notes.append(
-                    f"The censuses have {len(rows):,} rows, so they are summed to five-year groups."
-                )
-                rows = _summed(rows, dataclasses.replace(grid, step=5), _SUMMED_FROM)
         if not len(rows):
             entries = left_out.table().query("source == 'census'").groupby("reason")["what"]
             causes = "; ".join(f"{', '.join(years)}: {reason}" for reason, years in entries)
             raise InputError(f"{files(table)}: no census can be used ({causes}).")
         return rows
+
+    def _in_groups(self, rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+        return summed_to_groups(rows, grid, grid.open_age)
+
+    def _zeros(self, rows: pd.DataFrame) -> tuple[pd.Series, str]:
+        """The counts of zero that cannot be used, and why."""
+        return rows["count"] == 0, "a count of zero has no logarithm"
 
     def occasions(self, rows: pd.DataFrame) -> pd.Series:
         return rows["year"].map(census_label)
@@ -81,14 +74,11 @@ class Census(Source):
     def times(self, rows: pd.DataFrame) -> np.ndarray:
         return (rows[~rows["held_out"]] if "held_out" in rows else rows)["position"].to_numpy()
 
-    def cohort_terms(self, rows: pd.DataFrame, context: CohortContext) -> Terms:
-        return census_terms(rows, self.numbers(rows, context.grid), context)
-
     @staticmethod
     def numbers(rows: pd.DataFrame, grid: Grid) -> np.ndarray:
         """The census that each row belongs to, counting from 0 in order of time."""
         dates, which = np.unique(rows["position"], return_inverse=True)
-        numbers, first = np.zeros(len(dates), dtype=int), dates[0]
+        numbers, first = np.zeros(len(dates), dtype=int), dates.min(initial=np.inf)
         for index, date in enumerate(dates):
             if (date - first) * grid.step >= _ONE_CENSUS_YEARS:
                 numbers[index:], first = numbers[index] + 1, date
@@ -115,21 +105,7 @@ def _with_dates(rows: pd.DataFrame, dates: dict[int, float]) -> pd.DataFrame:
     return rows.assign(year=given.fillna(rows["year"]), dated=rows["dated"] | given.notna())
 
 
-def _summed_from(rows: pd.DataFrame) -> pd.Series:
-    """For each row, the age from which its census is summed in the cohort model.
-
-    Publishers pad a table with zeros past its true open group, so those join the last count.
-    """
-    schedule = [rows["year"], rows["dated"], rows["sex"]]
-    last_count = rows["age_start"].where(rows["count"] > 0).groupby(schedule).transform("max")
-    return (
-        last_count.where(last_count >= _EARLIEST_OPEN_AGE)
-        .fillna(_SUMMED_FROM)
-        .clip(upper=_SUMMED_FROM)
-    )
-
-
-def _summed(rows: pd.DataFrame, grid: Grid, oldest: pd.Series | int) -> pd.DataFrame:
+def summed_to_groups(rows: pd.DataFrame, grid: Grid, oldest: pd.Series | int) -> pd.DataFrame:
     """Sum adjacent rows within one age group, and those that reach `oldest` or the open group."""
     schedules = rows.assign(oldest=np.minimum(oldest, grid.open_age)).groupby(
         ["year", "dated", "sex"]
@@ -159,6 +135,19 @@ def _summed(rows: pd.DataFrame, grid: Grid, oldest: pd.Series | int) -> pd.DataF
         count=np.add.reduceat(rows["count"].to_numpy(), firsts),
         rows=np.add.reduceat(rows["rows"].to_numpy(), firsts),
     )
+
+
+def _summary_of_another(rows: pd.DataFrame) -> np.ndarray:
+    """Totals alone of a census that also has rows by age, which say more."""
+    is_total = (rows["age_start"] == 0) & rows["age_end"].isna()
+    repeated = np.zeros(len(rows), dtype=bool)
+    for index in np.flatnonzero(is_total):
+        year, dated, sex = rows[["year", "dated", "sex"]].iloc[index]
+        rivals = rows[_same_census(rows, year, dated) & ~is_total]
+        repeated[index] = (
+            rivals["sex"].isin([sex, "both"] if sex != "both" else rivals["sex"]).any()
+        )
+    return repeated
 
 
 def _repeated(rows: pd.DataFrame) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The list of sources, and the rows that a fit uses of each."""
+"""The rows that a fit uses of each of its model's sources."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -6,21 +6,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..specification import Grid, Hump, ModelSettings
-from ._census import CENSUS
 from ._left_out import LeftOut
-from ._registered_deaths import RegisteredDeaths
-from ._sibling_probabilities import SiblingProbabilities
-from ._siblings import Siblings
 from ._source import Selection, Source
-from ._undercount import Undercount
-
-SOURCES: dict[str, Source] = {
-    source.name: source
-    for source in (CENSUS, Siblings(), SiblingProbabilities(), RegisteredDeaths(), Undercount())
-}
-"""Every source. One may leave out rows because of those before it."""
+from ._surveys import RECALLED_CELL, has_single_tips
+from ._windows import WINDOW
 
 _ADULT_AGE = 15
+_COLUMNS_OF_ANY = (*RECALLED_CELL, *WINDOW, "deaths", "person_years")
 _WHY_HUMP: dict[Hump, str] = {
     "walk": "there are adult deaths by age",
     "level": "adult deaths are known only as probabilities",
@@ -33,10 +25,12 @@ class Observations:
     """The rows that a fit uses.
 
     Attributes:
+        sources: Those of the model, by name.
         rows: By the name of each source that has any, in the columns that it describes.
         left_out: `source` (the `[data]` key), `what` (the census or survey), `rows` and `reason`.
     """
 
+    sources: Mapping[str, Source]
     rows: Mapping[str, pd.DataFrame]
     left_out: pd.DataFrame
 
@@ -44,21 +38,17 @@ class Observations:
         """A source's rows, or an empty table with its columns."""
         if name in self.rows:
             return self.rows[name]
-        types = {key: str if key in ("survey", "sex") else float for key in SOURCES[name].columns}
+        columns = self.sources[name].columns if name in self.sources else _COLUMNS_OF_ANY
+        types = {key: str if key in ("survey", "sex") else float for key in columns}
         return pd.DataFrame(columns=list(types)).astype(types)
 
     def by_source(self) -> Iterator[tuple[Source, pd.DataFrame]]:
         """Each source that has rows, with them."""
-        return ((source, self.rows[name]) for name, source in SOURCES.items() if name in self.rows)
+        return ((each, self.rows[name]) for name, each in self.sources.items() if name in self.rows)
 
-    def occasions(self, name: str) -> pd.Series:
-        """The census or survey that each of a source's rows belongs to."""
-        return SOURCES[name].occasions(self.of(name))
-
-    @staticmethod
-    def title(name: str) -> str:
+    def title(self, name: str) -> str:
         """A source's name in words."""
-        return SOURCES[name].title if name in SOURCES else name
+        return self.sources[name].title if name in self.sources else name
 
     @property
     def census(self) -> pd.DataFrame:
@@ -79,24 +69,28 @@ class Observations:
     @property
     def single_tips(self) -> bool:
         """Whether any sibling row has a single tips, so that the 15 recall effects are used."""
-        return Siblings.has_single_tips(self.siblings)
+        return has_single_tips(self.siblings)
 
     def with_rows(self, **rows: pd.DataFrame) -> "Observations":
         """These observations, with other rows for some sources."""
         kept = {name: each for name, each in {**self.rows, **rows}.items() if len(each)}
-        return Observations(kept, self.left_out)
+        return Observations(self.sources, kept, self.left_out)
 
 
 def observe(
-    tables: Mapping[str, pd.DataFrame], model: ModelSettings, grid: Grid, notes: list[str]
+    sources: Mapping[str, Source],
+    tables: Mapping[str, pd.DataFrame],
+    model: ModelSettings,
+    grid: Grid,
+    notes: list[str],
 ) -> Observations:
-    """Choose the rows to use. It is an error if no census remains."""
+    """Choose the rows to use. A source may leave out rows because of those before it."""
     used: dict[str, pd.DataFrame] = {}
-    selection = Selection(model, grid, LeftOut(), used, notes)
-    for name, source in SOURCES.items():
+    selection = Selection(model, grid, LeftOut(), tables, used, notes)
+    for name, source in sources.items():
         if name in tables and len(rows := source.select(tables[name], selection)):
             used[name] = rows[list(source.columns)].reset_index(drop=True)
-    return Observations(used, selection.left_out.table())
+    return Observations(sources, used, selection.left_out.table())
 
 
 def default_hump(observations: Observations) -> tuple[Hump, str]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..specification import Hyperparameter, HyperPrior
 from ._source import Selection
-from ._surveys import RECALLED_CELL, SurveySource, survey_dates, survey_names
-from ._windows import WINDOW, within_the_model
+from ._surveys import RECALLED_CELL, SurveySource, recalled_marks, survey_dates, survey_names
+from ._windows import AGES, WINDOW, within_the_model
 from .cohort import CohortContext, Terms, probability_terms
 from .staged import Probabilities, SplineContext
 
@@ -20,7 +20,6 @@ class SiblingProbabilities(SurveySource):
 
     name = "sibling_probabilities"
     title = "Survey probabilities"
-    models = ("spline", "cohort")
     columns = (*RECALLED_CELL, "q", "q_lower", "q_upper", *WINDOW)
     observed = "q"
     hump = "level"
@@ -40,6 +39,12 @@ class SiblingProbabilities(SurveySource):
     def residual_labels(self, rows: pd.DataFrame) -> pd.DataFrame:
         limits = {"q_lower": "observed_lower", "q_upper": "observed_upper"}
         return super().residual_labels(rows).rename(columns=limits)
+
+    def marks(self, rows: pd.DataFrame, indicator: str) -> pd.DataFrame:
+        ages = AGES[indicator]
+        rows = rows[(rows["age_start"] == ages.start) & (rows["age_end"] == ages.stop)]
+        values = {"q": "value", "q_lower": "lower", "q_upper": "upper"}
+        return recalled_marks(rows.rename(columns=values))
 
     def spline_hyperparameters(self, rows: pd.DataFrame) -> list[Hyperparameter]:
         return [Hyperparameter("log_tau2_probabilities", HyperPrior(mean=100), 4.0)]

@@ -18,6 +18,7 @@ class Selection(NamedTuple):
     """What a source chooses its rows by.
 
     Attributes:
+        tables: Every tidy table, by its key.
         used: The rows of the sources that come before it in `SOURCES`, by name.
         notes: Gains sentences on how rows were changed.
     """
@@ -25,6 +26,7 @@ class Selection(NamedTuple):
     model: ModelSettings
     grid: Grid
     left_out: LeftOut
+    tables: Mapping[str, pd.DataFrame]
     used: Mapping[str, pd.DataFrame]
     notes: list[str]
 
@@ -35,21 +37,21 @@ class Source(abc.ABC):
     Attributes:
         name: Its key under `[data]`.
         title: Its name in the report.
-        models: The kinds of model that can use it.
         columns: Those of the rows that it uses. Times are in steps after N(0).
         observed: The column that `residuals.csv` compares with the fit.
+        figures: The indicators on whose figures its `marks` are drawn.
         hump: The freedom of the spline model's mortality hump that its adult rows identify.
     """
 
     name: ClassVar[str]
     title: ClassVar[str]
-    models: ClassVar[tuple[str, ...]]
     columns: ClassVar[tuple[str, ...]]
     observed: ClassVar[str]
+    figures: ClassVar[tuple[str, ...]] = ()
     hump: ClassVar[Hump] = "prior"
 
-    def table_kind(self, model: str) -> str | Kind:
-        """What `read_table` is to read for this kind of model."""
+    def table_kind(self) -> str | Kind:
+        """What `read_table` is to read."""
         return self.name
 
     @abc.abstractmethod
@@ -68,6 +70,14 @@ class Source(abc.ABC):
         """The rows under the column names of `residuals.csv`."""
         return rows.rename(columns={self.observed: "observed"})
 
+    def marks(self, rows: pd.DataFrame, indicator: str) -> pd.DataFrame:
+        """What the rows say of one of `figures` without the model.
+
+        Each mark has a `sex`, `period_start`, `period_end`, `value` and `label`, perhaps `lower`
+        and `upper`, and whether it is `doubtful`, which draws it hollow.
+        """
+        return rows[:0]
+
     def warnings(self, rows: pd.DataFrame, prior_mortality: np.ndarray) -> Iterator[str]:
         """Signs of wrong units, given the prior's death rates by period, sex and single age."""
         return iter(())
@@ -81,5 +91,5 @@ class Source(abc.ABC):
         return None
 
     def cohort_terms(self, rows: pd.DataFrame, context: CohortContext) -> Terms:
-        """Its rows in the cohort model, if `models` has that."""
+        """Its rows in the cohort model, if that lists it."""
         raise NotImplementedError(f"The source {self.name} has no terms in the cohort model.")

@@ -5,12 +5,14 @@ import pandas as pd
 
 from ._source import Selection, Source
 from ._windows import CELL
-from .staged import TIPS
+from .staged import POOLED_TIPS, TIPS
 
 RECALLED_CELL = ("survey", *CELL, "tips_start", "tips_end")
 
 
 class SurveySource(Source):
+    figures = ("45q15", "35q15")
+
     def occasions(self, rows: pd.DataFrame) -> pd.Series:
         return survey_names(rows)
 
@@ -35,6 +37,17 @@ class SurveySource(Source):
                     cells[:] = True
         reason = "overlaps another window of the same survey"
         return selection.left_out.drop(self.name, rows, overlapping, reason)
+
+
+def has_single_tips(rows: pd.DataFrame) -> bool:
+    return bool((rows["tips_end"] - rows["tips_start"] == 1).any())
+
+
+def recalled_marks(marks: pd.DataFrame) -> pd.DataFrame:
+    """Marks that have `tips_start`, with the reports of the distant past set apart."""
+    distant = marks["tips_start"] >= POOLED_TIPS[0]
+    labels = {True: f"Survey, {POOLED_TIPS[0]}+ years back", False: "Survey, recent years"}
+    return marks.assign(label=distant.map(labels), doubtful=distant)
 
 
 def survey_dates(rows: pd.DataFrame) -> pd.Series:

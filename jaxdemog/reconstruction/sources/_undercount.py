@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ._census import CENSUS, census_label
+from ._cohort_census import is_modelled, nearest_census
 from ._source import Selection, Source
-from .cohort import CohortContext, Terms, readings, time_shares
+from .cohort import CohortContext, Terms
 
 _DEFAULT_SD = 0.01
-# A survey may be dated by the census's year, or by its own in the months that follow.
-_YEARS_FROM_ITS_CENSUS = 1.5
 
 
 class Undercount(Source):
@@ -19,22 +18,19 @@ class Undercount(Source):
 
     name = "undercount"
     title = "Measured undercount"
-    models = ("cohort",)
     columns = ("year", "sex", "undercount", "sd", "position")
     observed = "undercount"
 
     def select(self, table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
         drop = functools.partial(selection.left_out.drop, self.name)
-        census = selection.used[CENSUS.name]
-        dates = census.groupby(CENSUS.numbers(census, selection.grid))[["year", "position"]].first()
-        years = table[["year"]].to_numpy()
-        apart = np.abs(years + 0.5 * (years % 1 == 0) - dates["year"].to_numpy())
-        nearest = dates.iloc[apart.argmin(axis=1)]
+        table, census = table[~is_modelled(table)], selection.used.get(CENSUS.name)
         rows = table.assign(what=self.occasions(table), rows=1, sd=table["sd"].fillna(_DEFAULT_SD))
-        rows = rows.assign(year=nearest["year"].array, position=nearest["position"].array)
-        rows = drop(
-            rows, apart.min(axis=1) > _YEARS_FROM_ITS_CENSUS, "no census of that year is used"
-        )
+        if census is None:
+            return drop(rows, np.ones(len(rows)), "no census of that year is used")
+        dates = census.groupby(CENSUS.numbers(census, selection.grid))[["year", "position"]].first()
+        nearest, is_near = nearest_census(table["year"], dates["year"])
+        rows = rows.assign(**{name: dates[name].to_numpy()[nearest] for name in dates})
+        rows = drop(rows, ~is_near, "no census of that year is used")
         together = census["position"][census["sex"] == "both"]
         unsplit = (rows["sex"] != "both") & rows["position"].isin(together)
         rows = drop(rows, unsplit, "that census is not by sex")
@@ -62,9 +58,10 @@ class Undercount(Source):
         cells = np.tensordot(members, grid.cells(census), 1)
         return Terms(
             labels=labels.assign(held_out=held_out) if "held_out" in census else labels,
-            readings=readings("population", time_shares(rows, grid), cells),
-            log_observed=np.log(counted / (1 - rows["undercount"].to_numpy())),
+            field="population",
+            times=grid.time_shares(rows),
+            cells=cells,
+            observed=np.log(counted / (1 - rows["undercount"].to_numpy())),
             variance=(rows["sd"] / (1 - rows["undercount"])).to_numpy() ** 2,
-            errors={},
             to_natural=lambda log_true: 1 - counted / np.exp(log_true),
         )

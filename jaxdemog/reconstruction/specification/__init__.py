@@ -3,24 +3,21 @@
 from ._grid import FERTILE_AGES, Grid, make_grid
 from ._hyperparameter import VAGUE, Hyperparameter, as_configured, each_sex
 from ._interpolation import interpolate, over_years
-from ._parts import Part, all_parts
 from ._rows import age_ends, files, in_age_order, life_table_rows, of_sex, place, refuse, span
 from ._section import refuse_unknown_keys, validated
-from ._settings import MODEL_NAMES, Hump, HyperPrior, ModelSettings, Settings
+from ._settings import Hump, HyperPrior, ModelSettings, PartSettings, Settings
 
 __all__ = [
     "FERTILE_AGES",
-    "MODEL_NAMES",
     "VAGUE",
     "Grid",
     "Hump",
     "HyperPrior",
     "Hyperparameter",
     "ModelSettings",
-    "Part",
+    "PartSettings",
     "Settings",
     "age_ends",
-    "all_parts",
     "as_configured",
     "each_sex",
     "files",

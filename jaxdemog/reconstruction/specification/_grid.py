@@ -13,11 +13,9 @@ from ._settings import ModelSettings
 
 FERTILE_AGES = range(15, 50)
 MAX_YEARS = 300
-MAX_LATENTS = 12_000
 
 _DEFAULT_OPEN_AGE = 86
 _OLDEST_AGE = 97
-_CUBIC_BASES = 4
 
 
 @dataclass(frozen=True)
@@ -104,6 +102,14 @@ class Grid:
         sexes = np.stack([rows["sex"].isin([sex, "both"]) for sex in self.sexes], axis=1)
         return sexes[:, :, None] * self.shares(rows["age_start"], rows["age_end"])[:, None]
 
+    def time_shares(self, rows: pd.DataFrame) -> np.ndarray:
+        """Weights `[rows, T + 1]` that interpolate to `position`, or the years of each period."""
+        steps = np.arange(self.periods + 1)
+        if "position" in rows:
+            return np.maximum(1 - np.abs(rows[["position"]].to_numpy() - steps), 0)
+        start, end = (rows[[name]].to_numpy() for name in ("period_start", "period_end"))
+        return np.maximum(np.minimum(end, steps + 1) - np.maximum(start, steps), 0)
+
     def at_all_ages(self, fertility: np.ndarray) -> np.ndarray:
         """`[T, G]` from `[T, fertile groups]`."""
         return np.pad(fertility, ((0, 0), (self.fertile.start, self.groups - self.fertile.stop)))
@@ -114,7 +120,7 @@ class Grid:
 
 
 def make_grid(model: ModelSettings, notes: list[str], *, sexes: tuple[str, ...] = SEXES) -> Grid:
-    """Fit the ages, years and bases asked for to the step, and note what had to change."""
+    """Fit the ages and years asked for to the step, and note what had to change."""
     step, years = model.step, model.last_year - model.first_year + 1
     if years > MAX_YEARS:
         raise InputError(f"The model covers {years} years, and the limit is {MAX_YEARS}.")
@@ -125,45 +131,8 @@ def make_grid(model: ModelSettings, notes: list[str], *, sexes: tuple[str, ...] 
     if years % step:
         last = model.first_year + periods * step - 1
         notes.append(f"The last period runs to {last}, past {model.last_year}, to fill its step.")
-    bases = _bases(model, open_age, periods, notes) if model.kind == "spline" else {}
-    grid = Grid(model.first_year, model.reference, step, open_age, periods, sexes, **bases)
-    if model.kind != "cohort" and (latents := _latents(grid)) > MAX_LATENTS:
-        raise InputError(
-            f"The model would have about {latents:,} latents, and the limit is {MAX_LATENTS:,}. "
-            f"Use {'fewer bases' if bases else 'fewer years'} or a longer step."
-        )
-    return grid
+    return Grid(model.first_year, model.reference, step, open_age, periods, sexes)
 
 
 def _fertile(step: int) -> slice:
     return slice(FERTILE_AGES.start // step, math.ceil(FERTILE_AGES.stop / step))
-
-
-def _bases(model: ModelSettings, open_age: int, periods: int, notes: list[str]) -> dict[str, int]:
-    if periods < _CUBIC_BASES:
-        raise InputError(
-            f"The spline model needs at least {_CUBIC_BASES} periods, and {model.first_year} to "
-            f"{model.last_year} in steps of {model.step} makes {periods}."
-        )
-    fertile = _fertile(model.step)
-    points = {
-        "age_bases": (open_age // model.step + 1, "age groups"),
-        "time_bases": (periods, "periods"),
-        "fertility_bases": (fertile.stop - fertile.start, "fertile groups"),
-    }
-    bases = {}
-    for name, (most, what) in points.items():
-        asked = getattr(model, name)
-        bases[name] = min(asked, most)
-        if asked > most:
-            notes.append(f"{name} is {most}, not {asked}, since there are only {most} {what}.")
-    return bases
-
-
-def _latents(grid: Grid) -> int:
-    sexes = len(grid.sexes)
-    if grid.time_bases:
-        over_time = grid.time_bases * (grid.fertility_bases + sexes * (grid.age_bases + 7))
-    else:
-        over_time = grid.periods * (grid.fertile_groups + sexes * (2 * grid.groups + 1))
-    return sexes * grid.groups + over_time

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, field_validator, model_validator
 
-from ._parts import Part, check_parts
 from ._section import Section
 
 Hump: TypeAlias = Literal["walk", "level", "prior"]
@@ -15,24 +14,37 @@ _Year: TypeAlias = Annotated[int, Field(ge=1500, le=2300)]
 _Bases: TypeAlias = Annotated[int, Field(ge=4)]
 _Positive: TypeAlias = Annotated[float, Field(gt=0)]
 
-MODEL_NAMES = {"spline": "spline", "wheldon": "Wheldon", "cohort": "cohort"}
-_DEFAULTS: dict[str, dict[str, Any]] = {
-    "wheldon": {"step": 5, "census_ages": (0, "open"), "interpolation": "constant"},
-    "cohort": {"open_age": 100, "census_ages": (0, "open")},
-}
-_ONLY_FOR = {
-    **dict.fromkeys(["age_bases", "time_bases", "fertility_bases", "hump"], ("spline",)),
-    **dict.fromkeys(["parts", "usual_undercount", "deaths_complete"], ("cohort",)),
-    "step": ("spline", "wheldon"),
-}
-# Registered deaths are used to age 74, and must not reach the open group.
-_LEAST_COHORT_OPEN_AGE = 80
+
+class PartSettings(Section):
+    """The numbers of one part of the cohort model.
+
+    Attributes:
+        sd: The median of the log-normal prior of its standard deviation.
+        spread: That prior's standard deviation on the log scale. 0 fixes it.
+        ages: The years of age over which its correlation falls to about 1/e.
+        years: Likewise in time.
+        sexes: Its correlation between the sexes.
+        fading: The years over which its standard deviation falls to 1/e, as censuses improve.
+        unseen: The factor on its standard deviation for a census that the priors have not seen.
+    """
+
+    sd: Annotated[float, Field(gt=0, le=100)] | None = None
+    spread: Annotated[float, Field(ge=0, le=10)] | None = None
+    ages: Annotated[float, Field(ge=0.1, le=1000)] | None = None
+    years: Annotated[float, Field(ge=0.1, le=1000)] | None = None
+    sexes: Annotated[float, Field(gt=-1, lt=1)] | None = None
+    fading: Annotated[float, Field(ge=10)] | None = None
+    unseen: Annotated[float, Field(ge=0.001, le=1000)] | None = None
+
+    def given(self) -> dict[str, float]:
+        return self.model_dump(exclude_none=True)
 
 
 class ModelSettings(Section, heading="model"):
     """The `[model]` section; docs/configuration.md explains each key.
 
     Attributes:
+        kind: The name of a model, which checks the other settings and has its own defaults.
         open_age: None means 86, or for the Wheldon model that of its survival table.
         census_ages: The first and last age used, both included.
         hump: None lets the data decide.
@@ -40,9 +52,14 @@ class ModelSettings(Section, heading="model"):
         parts: Changes to the cohort model's table of parts. `prepare` makes it the whole table.
         usual_undercount: The share of the people that a census is expected to miss.
         deaths_complete: Whether every death is registered.
+        births_complete: Likewise every birth.
+        priors_closed: The date up to which the priors' publisher had seen the censuses. None
+            means all but the last.
+        believe: A census's year -> whether its total, or the other evidence, is taken to be right.
+        prior_only: Whether there is no census, so that the estimate is the prior.
     """
 
-    kind: Literal["spline", "wheldon", "cohort"] = "spline"
+    kind: str = "spline"
     first_year: _Year = 1960
     last_year: _Year = 2020
     open_age: Annotated[int, Field(ge=50, le=110)] | None = None
@@ -55,22 +72,13 @@ class ModelSettings(Section, heading="model"):
     hump: Hump | None = None
     interpolation: Literal["linear", "constant"] = "linear"
     census_dates: dict[int, float] = Field(default_factory=dict)
-    parts: dict[str, Part] = Field(default_factory=dict)
+    parts: dict[str, PartSettings] = Field(default_factory=dict)
     usual_undercount: Annotated[float, Field(ge=-0.5, le=0.5)] = 0.02
     deaths_complete: bool = False
-
-    @model_validator(mode="before")
-    @classmethod
-    def _apply_defaults_of_the_kind(cls, values: Any) -> Any:
-        if isinstance(values, Mapping):
-            return _DEFAULTS.get(str(values.get("kind")), {}) | dict(values)
-        return values
-
-    @field_validator("parts")
-    @classmethod
-    def _check_parts(cls, parts: dict[str, Part]) -> dict[str, Part]:
-        check_parts(parts)
-        return parts
+    births_complete: bool = False
+    priors_closed: Annotated[float, Field(ge=1500, le=2300)] | None = None
+    believe: dict[int, Literal["census", "others"]] = Field(default_factory=dict)
+    prior_only: bool = False
 
     @field_validator("step", mode="before")
     @classmethod
@@ -87,6 +95,11 @@ class ModelSettings(Section, heading="model"):
                 return ages
         raise ValueError(f'give a first and last age, as [5, 75] or [0, "open"], not {ages!r}.')
 
+    @field_validator("priors_closed", mode="before")
+    @classmethod
+    def _read_date(cls, date: Any) -> Any:
+        return _decimal_year(date)
+
     @field_validator("census_dates", mode="before")
     @classmethod
     def _read_dates(cls, dates: Any) -> Any:
@@ -101,20 +114,6 @@ class ModelSettings(Section, heading="model"):
         for year, date in self.census_dates.items():
             if not year - 1 <= date <= year + 2:
                 raise ValueError(f"census_dates puts the census of {year} in {int(date)}.")
-        # Bases are refused even at their default, but not in a stored fit, which has every setting.
-        is_new_cohort = self.kind == "cohort" and not self.model_fields_set >= set(_ONLY_FOR)
-        named = self.model_fields_set - {"step"} if is_new_cohort else set()
-        for name, kinds in _ONLY_FOR.items():
-            default = ModelSettings.model_fields[name].get_default(call_default_factory=True)
-            is_set = getattr(self, name) != default or name in named
-            if is_set and self.kind not in kinds:
-                model = MODEL_NAMES[self.kind]
-                raise ValueError(f"{name} has no meaning in the {model} model; remove it.")
-        if self.kind == "cohort" and (self.open_age or 0) < _LEAST_COHORT_OPEN_AGE:
-            raise ValueError(
-                f"open_age is at least {_LEAST_COHORT_OPEN_AGE} in the cohort model, which takes "
-                "censuses with any open group."
-            )
         return self
 
 
@@ -148,6 +147,10 @@ class HyperparameterSettings(Section):
     fixed: dict[str, float] = Field(default_factory=dict)
     prior: dict[str, HyperPrior] = Field(default_factory=dict)
 
+    def without(self, name: str) -> Self:
+        kept = {key: {k: v for k, v in chosen.items() if k != name} for key, chosen in self}
+        return self.model_copy(update=kept)
+
 
 class Settings(Section):
     """A reconstruction's settings. An empty `name` becomes the country's in `prepare`.
@@ -165,15 +168,6 @@ class Settings(Section):
     fit: FitSettings = Field(default_factory=FitSettings)
     hyperparameters: HyperparameterSettings = Field(default_factory=HyperparameterSettings)
     residual_migration: bool = False
-
-    @model_validator(mode="after")
-    def _check_method(self) -> Self:
-        if self.model.kind == "cohort" and self.fit.method == "laplace":
-            raise ValueError(
-                'fit.method = "laplace" has no meaning in the cohort model, whose fit is always '
-                "linearised; remove it."
-            )
-        return self
 
 
 def _decimal_year(date: Any) -> Any:

@@ -1,6 +1,7 @@
 """What each figure shows, as a `Chart` that is not yet drawn."""
 
 from ._census_quality import (
+    birth_completeness_chart,
     completeness_chart,
     coverage_chart,
     exaggeration_chart,
@@ -20,7 +21,6 @@ from ._indicators import (
     child_mortality_chart,
     deaths_chart,
     indicator,
-    is_cohort,
     life_expectancy_chart,
     migration_by_year_chart,
     projected,
@@ -35,6 +35,7 @@ from ._rates import fertility_chart, migration_by_age_chart, migration_surface_c
 
 __all__ = [
     "adult_mortality_chart",
+    "birth_completeness_chart",
     "births_chart",
     "census_residuals_chart",
     "censuses_chart",
@@ -48,7 +49,6 @@ __all__ = [
     "fertility_chart",
     "heaping_chart",
     "indicator",
-    "is_cohort",
     "life_expectancy_chart",
     "migration_by_age_chart",
     "migration_by_year_chart",

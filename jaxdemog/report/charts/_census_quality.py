@@ -136,17 +136,31 @@ def heaping_chart(result: Reconstruction) -> Chart:
 
 
 def completeness_chart(result: Reconstruction) -> Chart:
-    def draw(axes: Axes) -> None:
-        rows = result.tables["completeness"]
-        middle = (rows["year_start"] + rows["year_end"]) / 2
-        _draw_points(axes, rows, middle, "Registered, % of all deaths", level=100)
-
     caption = (
-        "Deaths registered at ages 5 to 74, against those that the censuses and the prior imply. "
-        "Unrecorded emigration, or a later census that missed more people, makes it look lower."
+        "Registered deaths against those that the censuses and the prior imply: at ages 5 to 74 "
+        "where they are given by age. Unrecorded emigration, or a later census that missed more "
+        "people, makes it look lower."
     )
-    panels = [Panel("Completeness", draw)] * ("completeness" in result.tables)
+    panels = _completeness(result, "completeness", "deaths")
     return Chart("Completeness of death registration", caption, panels)
+
+
+def birth_completeness_chart(result: Reconstruction) -> Chart:
+    caption = (
+        "Registered births against those that the censuses find. A single year can stray, since "
+        "it is compared with the two of the model's years that it overlaps."
+    )
+    panels = _completeness(result, "birth_completeness", "births")
+    return Chart("Completeness of birth registration", caption, panels)
+
+
+def _completeness(result: Reconstruction, table: str, events: str) -> list[Panel]:
+    def draw(axes: Axes) -> None:
+        rows = result.tables[table]
+        middle = (rows["year_start"] + rows["year_end"]) / 2
+        _draw_points(axes, rows, middle, f"Registered, % of all {events}", level=100)
+
+    return [Panel("Completeness", draw)] * (table in result.tables)
 
 
 def _shown(result: Reconstruction) -> pd.DataFrame:

@@ -25,7 +25,6 @@ from ..drawing import (
     spread,
     use_log_scale,
 )
-from ._indicators import is_cohort
 from ._population import census_residuals
 
 if TYPE_CHECKING:
@@ -64,7 +63,7 @@ def census_residuals_chart(result: Reconstruction) -> Chart:
         f"{_READ_RESIDUALS} A pattern that the censuses share by age points to misreported ages; "
         "one that they share by cohort points to a real feature that the model has smoothed away."
     )
-    if is_cohort(result):
+    if result.model.separates_errors:
         caption = (
             "Each count against what all the other counts lead the model to expect, the censuses' "
             "usual faults included, in standard deviations. About 19 in 20 should lie between the "
@@ -97,8 +96,8 @@ def death_residuals_chart(result: Reconstruction) -> Chart:
         for column in ("age", "year")
         if column == "year" or part["age"].nunique() > 1
     ]
-    caption = f"{_READ_RESIDUALS} A run above zero is mortality that the model understates."
-    return Chart("Residuals of the data on deaths", caption, panels)
+    caption = f"{_READ_RESIDUALS} A run above zero is more than the model expects."
+    return Chart("Residuals of the other data", caption, panels)
 
 
 def recall_chart(result: Reconstruction) -> Chart:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import calendar
 from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,18 +26,13 @@ from ..drawing import (
     on_axis,
     scaled,
 )
-from ._observed import (
-    DISTANT_TIPS,
-    census_totals,
-    registered_probabilities,
-    survey_probabilities,
-)
+from ._observed import census_totals, marks
 
 if TYPE_CHECKING:
     from ...reconstruction import Reconstruction
     from ...reconstruction.inputs import Grid
 
-_AGES = {"5q0": range(5), "45q15": range(15, 60), "35q15": range(15, 50)}
+_MARKERS = "osD^"
 _MARGIN = 0.15
 
 
@@ -46,15 +42,11 @@ def indicator(result: Reconstruction, name: str, *sexes: str) -> pd.DataFrame:
     return rows[(rows["indicator"] == name) & rows["sex"].isin(sexes or result.inputs.grid.sexes)]
 
 
-def is_cohort(result: Reconstruction) -> bool:
-    return result.inputs.settings.model.kind == "cohort"
-
-
 def projected(result: Reconstruction) -> pd.DataFrame:
     """The total population, from the last year before the last census that the fit used."""
     census = result.inputs.observations.census
     last = census["position"][~census["held_out"]] if "held_out" in census else census["position"]
-    return indicator(result, "population", "both").iloc[int(last.max()) :]
+    return indicator(result, "population", "both").iloc[int(last.max()) if len(last) else 0 :]
 
 
 def telling_years(result: Reconstruction) -> list[int]:
@@ -68,7 +60,7 @@ def telling_years(result: Reconstruction) -> list[int]:
     margin = _MARGIN * (years[-1] - years[0])
     inner = rows[rows["year"].between(years[0] + margin, years[-1] - margin, "neither")]
     usual = inner["prior"]
-    if is_cohort(result):
+    if result.model.separates_errors:
         ends = rows[rows["year"].isin([years[0], years[-1]])].groupby("year")["estimate"].mean()
         usual = np.interp(inner["year"], ends.index, ends)
     excess = (inner["estimate"] / usual).groupby(inner["year"]).mean().dropna()
@@ -90,7 +82,7 @@ def totals_chart(result: Reconstruction) -> Chart:
     panels = [
         Panel(f"Population, {who}", partial(population, sexes)) for who, sexes in _views(grid)
     ]
-    if is_cohort(result):
+    if "events" not in result.model.figures:
         caption = (
             "The marks are the totals of the censuses that cover every age. The estimate is of the "
             "true population, so it lies above a census that missed people."
@@ -120,7 +112,7 @@ def projection_chart(result: Reconstruction) -> Chart:
         draw_by_sex(axes, middle_ages(rows), rows)
         axes.set(xlabel="Age", ylabel="People per year of age", xlim=(0, None), ylim=(0, None))
 
-    if is_cohort(result) and len(totals) > 2:
+    if "projection" in result.model.figures and len(totals) > 2 and _has_census(result):
         year = totals["year"].iloc[-1]
         last = partial(by_age, population[population["year"] == year])
         panels = [Panel("Population, both sexes", total), Panel(f"By age in {year}", last)]
@@ -140,13 +132,23 @@ def births_chart(result: Reconstruction) -> Chart:
         f"here starts in {month}. Censuses in five-year groups cannot tell one year from the next, "
         "and in single ages the years beside a sudden change can overshoot."
     )
-    return Chart("Births by year", caption, [Panel("Births", draw)] * is_cohort(result))
+    if "births" in result.inputs.observations.rows:
+        caption = (
+            f"All births, whether registered or not. A year here starts in {month}, so it shares "
+            "the rise or fall of a single calendar year with the next."
+        )
+    return Chart(
+        "Births by year", caption, [Panel("Births", draw)] * ("births" in result.model.figures)
+    )
 
 
 def deaths_chart(result: Reconstruction) -> Chart:
-    draw = partial(_draw_yearly, result, "deaths", result.inputs.grid.sexes)
+    panels = [
+        Panel(f"Deaths, {who}", partial(_draw_yearly, result, "deaths", sexes))
+        for who, sexes in _views(result.inputs.grid)
+    ]
     caption = "All deaths, whether registered or not."
-    return Chart("Deaths by year", caption, [Panel("Deaths", draw)] * is_cohort(result))
+    return Chart("Deaths by year", caption, panels * ("deaths" in result.model.figures))
 
 
 def life_expectancy_chart(result: Reconstruction) -> Chart:
@@ -182,7 +184,7 @@ def adult_mortality_chart(result: Reconstruction) -> Chart:
             "its years and any published limits. It is not corrected for recall, so reports of the "
             "distant past may lie below the line."
         )
-        if is_cohort(result):
+        if result.model.separates_errors:
             caption += " So may all of them, as the fit allows for deaths that go unreported."
     if "completeness" in result.tables:
         caption += " Registered deaths are drawn as they are, without allowing for those missed."
@@ -192,6 +194,7 @@ def adult_mortality_chart(result: Reconstruction) -> Chart:
 def total_fertility_chart(result: Reconstruction) -> Chart:
     def draw(axes: Axes) -> None:
         draw_indicator(axes, indicator(result, "total_fertility"), result.inputs.grid.step)
+        _draw_marks(result, "total_fertility", ("female",), axes)
         axes.set_ylabel("Children per woman")
 
     caption = (
@@ -210,16 +213,22 @@ def migration_by_year_chart(result: Reconstruction) -> Chart:
         Panel(f"Net migrants, {who}", partial(draw, sexes))
         for who, sexes in _views(result.inputs.grid)
     ]
+    is_observed = "net_migrants" in result.inputs.observations.rows
+    lead = "Apart from the marks, it" if is_observed else "Migration is not observed: it"
     caption = (
-        "Above zero, more people arrive than leave. Migration is not observed: it is what the "
+        f"Above zero, more people arrive than leave. {lead} is what the "
         "censuses need beyond births and deaths, "
     ) + (
         "where their own errors are a less likely cause. Steps every five years come from the "
         "prior's periods, and are not findings."
-        if is_cohort(result)
+        if result.model.separates_errors
         else "so it also takes up changes in their coverage."
     )
     return Chart("Net migration by year", caption, panels)
+
+
+def _has_census(result: Reconstruction) -> bool:
+    return not result.inputs.observations.census.empty
 
 
 def _views(grid: Grid) -> list[tuple[str, tuple[str, ...]]]:
@@ -231,25 +240,28 @@ def _views(grid: Grid) -> list[tuple[str, tuple[str, ...]]]:
 def _draw_yearly(result: Reconstruction, name: str, sexes: tuple[str, ...], axes: Axes) -> None:
     step = result.inputs.grid.step
     draw_indicator(axes, scaled(indicator(result, name, *sexes), 1 / step), step)
+    _draw_marks(result, name, sexes, axes)
     axes.set_ylabel(f"{name.replace('_', ' ').capitalize()} a year")
 
 
 def _draw_probability(
     result: Reconstruction, name: str, sexes: tuple[str, ...], axes: Axes
 ) -> None:
-    inputs, grid = result.inputs, result.inputs.grid
-    draw_indicator(axes, indicator(result, name, *sexes), grid.step)
-    surveys = survey_probabilities(inputs, _AGES[name])
-    for distant, rows in surveys[surveys["sex"].isin(sexes)].groupby("distant"):
-        start, end = on_axis(grid, rows["period_start"]), on_axis(grid, rows["period_end"])
-        middle = (start + end) / 2
-        axes.hlines(rows["q"], start, end, color=GREY, linewidth=0.7)
-        axes.vlines(middle, rows["q_lower"], rows["q_upper"], color=GREY, linewidth=0.7)
-        label = f"Survey, {DISTANT_TIPS}+ years back" if distant else "Survey, recent years"
-        draw_data(axes, middle, rows["q"], label, hollow=distant)
-    registered = registered_probabilities(inputs, _AGES[name])
-    rows = registered[registered["sex"].isin(sexes)]
-    middle = on_axis(grid, (rows["period_start"] + rows["period_end"]) / 2)
-    draw_data(axes, middle, rows["q"], "Registered deaths", marker="x")
+    draw_indicator(axes, indicator(result, name, *sexes), result.inputs.grid.step)
+    # A probability for both sexes lies between theirs.
+    _draw_marks(result, name, (*sexes, "both") if len(sexes) > 1 else sexes, axes)
     axes.set_ylim(bottom=0)
     axes.set_ylabel("Probability of dying")
+
+
+def _draw_marks(result: Reconstruction, name: str, sexes: tuple[str, ...], axes: Axes) -> None:
+    """Each source's own figures, with a bar over any long window and over any limits."""
+    grid = result.inputs.grid
+    for of_source, marker in zip(marks(result.inputs, name), cycle(_MARKERS), strict=False):
+        shown = of_source[of_source["sex"].isin(sexes)]
+        for (label, doubtful), rows in shown.groupby(["label", "doubtful"]):
+            start, end = on_axis(grid, rows["period_start"]), on_axis(grid, rows["period_end"])
+            middle = (start + end) / 2
+            axes.hlines(rows["value"], start, end, color=GREY, linewidth=0.7)
+            axes.vlines(middle, rows["lower"], rows["upper"], color=GREY, linewidth=0.7)
+            draw_data(axes, middle, rows["value"], label, marker=marker, hollow=doubtful)

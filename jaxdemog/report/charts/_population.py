@@ -65,6 +65,7 @@ def censuses_chart(result: Reconstruction, years: Years = None) -> Chart:
     elif not len(years) or not set(years) <= set(held):
         raise InputError(f"Choose among the censuses of {held}, not {list(years)}.")
     shown = used[used["year"].astype(int).isin(years)]
+    shown = shown[shown["age_end"].notna().groupby(shown["position"]).transform("any")]
     panels = [
         Panel(
             f"Census of {int(rows['year'].iloc[0])}, {SEX_NAMES[sex]}",
@@ -83,7 +84,7 @@ def pyramids_chart(result: Reconstruction, years: Years = None) -> Chart:
     if years is None:
         steps = spread(censuses["position"].round().astype(int))
         if len(steps) < 3:
-            steps = spread([0, steps[-1], grid.periods])
+            steps = spread([0, *steps[-1:], grid.periods])
         years = grid.years[steps].tolist()
 
     def draw(rows: pd.DataFrame, axes: Axes) -> None:

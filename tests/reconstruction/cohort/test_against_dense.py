@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxdemog as jd
@@ -10,7 +11,7 @@ from jaxdemog.laplace.execution import _lockstep
 from jaxdemog.laplace.linearised._predictor import BoundPredictor, Predictor
 from jaxdemog.laplace.problem import Layout
 from jaxdemog.reconstruction.models import build_model
-from jaxdemog.reconstruction.models.cohort._population import log_reading
+from jaxdemog.reconstruction.models.cohort._readings import predictor
 
 
 @pytest.fixture(scope="module")
@@ -19,13 +20,13 @@ def model(small_cohort_fit):
 
 
 def predict(latent, model):
-    return jax.vmap(log_reading, (None, 0, None))(latent, model.readings, model.population)
+    return jax.vmap(predictor, (None, 0, None))(latent, model.rows.readings, model.estimator)
 
 
 def test_the_jacobian_is_that_of_forward_differentiation(model, small_cohort_fit):
     layout = Layout.of(model.zero_latents())
     u = np.asarray(layout.flatten(small_cohort_fit._optimum.latent))
-    found = Predictor(log_reading, model.population, layout).linearise(u, model.readings)
+    found = Predictor(predictor, model.estimator, layout).linearise(u, model.rows.readings)
     expected = jax.jit(jax.jacfwd(lambda u: predict(layout.unflatten(u), model)))(u)
     np.testing.assert_allclose(found.jacobian, expected, atol=1e-10)
 
@@ -33,16 +34,13 @@ def test_the_jacobian_is_that_of_forward_differentiation(model, small_cohort_fit
 def test_the_mode_is_that_of_the_dense_laplace_fit(model, small_cohort_fit):
     _, hyper, _ = small_cohort_fit._optimum
     sds = {name.removeprefix("log_sd_"): np.exp(value) for name, value in hyper.items()}
-    covariance = np.diag(np.concatenate([terms.variance for terms in model.terms.values()]))
-    for source, terms in model.terms.items():
-        own = np.arange(len(covariance))[model.places[source]]
-        for name, (_, matrix, rows, _) in terms.errors.items():
-            rows = own if rows is None else own[rows]
-            matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
-            covariance[np.ix_(rows, rows)] += sds[name] ** 2 * matrix
+    covariance = np.diag(model.rows.variance)
+    for name, (_, matrix, rows, _) in model.rows.errors.items():
+        matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
+        covariance[np.ix_(rows, rows)] += sds[name] ** 2 * matrix
 
     def joint(standard, _, precision):
-        errors = model.observed - predict({k: sds[k] * v for k, v in standard.items()}, model)
+        errors = model.rows.observed - predict({k: sds[k] * v for k, v in standard.items()}, model)
         return (errors @ precision @ errors + sum(jnp.sum(v**2) for v in standard.values())) / 2
 
     dense = jd.Laplace(joint, model.zero_latents(), hessian="dense").fit(
@@ -52,10 +50,44 @@ def test_the_mode_is_that_of_the_dense_laplace_fit(model, small_cohort_fit):
         np.testing.assert_allclose(mode / sds[name], dense.latent[name], atol=1e-4, err_msg=name)
 
 
+def test_census_errors_have_the_covariances_of_the_manual(model):
+    """The dense fit above takes them from the model, so here some are written out by hand."""
+    rows = model.rows.of("census")
+
+    def entry(part, one, other):
+        cells = pd.MultiIndex.from_frame(rows[["year", "sex", "age_start"]])
+        return model.rows.errors[part].covariance[cells.get_loc(one), cells.get_loc(other)]
+
+    woman, man, earlier = (2018, "female", 30), (2018, "male", 40), (2006, "male", 40)
+    fading = np.exp(-6 / 35)  # The census of 2018 is six years after the mean of the two.
+    digits = (1 - 0.1 + 1 - 0.2) / 1.7
+    heaping = (0.2 + 30 / 40) * (0.2 + 40 / 40) * np.exp(-10 / 50) * digits * fading**2
+    assert entry("heaping", woman, man) == pytest.approx(heaping)
+    assert entry("rough", woman, man) == pytest.approx(0.8 * np.exp(-10 / 2 - 12 / 75))
+    assert entry("coverage", woman, earlier) == pytest.approx(np.exp(-12 / 60))
+    assert entry("coverage_sex", woman, earlier) == pytest.approx(-np.exp(-12 / 10))
+    assert entry("level", woman, man) == pytest.approx(1) and entry("level", woman, earlier) == 0
+    assert entry("noise", man, man) == pytest.approx(1) and entry("noise", woman, man) == 0
+
+
+def test_every_cohort_balances(small_cohort_fit):
+    def by_cell(name):
+        table = small_cohort_fit.tables[name]
+        return table["estimate"].to_numpy().reshape(table["year"].nunique(), 2, -1)
+
+    people, deaths, migrants = map(by_cell, ("population", "deaths", "migrants"))
+    births = small_cohort_fit.indicators.query("indicator == 'births' and sex != 'both'")
+    start = np.concatenate([births["estimate"].to_numpy().reshape(-1, 2, 1), people[:-1]], axis=-1)
+    end = np.add.reduceat(start - deaths + migrants, np.arange(81), axis=-1)
+    np.testing.assert_allclose(end, people[1:], rtol=1e-10)
+    assert small_cohort_fit.tables["migrants"]["age_start"].min() == -1
+    assert np.abs(migrants[..., 0]).min() > 0
+
+
 def test_the_projection_is_the_formula_in_a_plain_loop(model, small_cohort_fit):
-    course = model.population.course(small_cohort_fit._optimum.latent)
-    people, _, fertility, m, g = map(np.asarray, course)
-    for t, srb in enumerate(model.population.srb):
+    trajectory = model.estimator.project(small_cohort_fit._optimum.latent)
+    people, _, fertility, m, g, _, _ = map(np.asarray, trajectory)
+    for t, srb in enumerate(model.estimator.srb):
         after = np.zeros_like(people[t])
         for a in range(81):
             older = min(a + 1, 80)
@@ -77,13 +109,13 @@ def test_limits_of_the_census_tables_are_those_of_their_draws(small_cohort_fit):
 
 def test_the_vmapped_linearisation_lowers_for_cuda_without_the_host(model):
     layout = Layout.of(model.zero_latents())
-    rows = jax.tree.map(lambda leaf: leaf[:8], model.readings)
+    rows = jax.tree.map(lambda leaf: leaf[:8], model.rows.readings)
 
     def two_countries(population, u, rows):
-        bound = [BoundPredictor(log_reading, population, layout)] * 2
+        bound = [BoundPredictor(predictor, population, layout)] * 2
         return _lockstep.vmapped((BoundPredictor.differentiate, bound), [(u, rows)] * 2)
 
-    leaves, structure = jax.tree.flatten((model.population, np.zeros(layout.size), rows))
+    leaves, structure = jax.tree.flatten((model.estimator, np.zeros(layout.size), rows))
     flat = jax.jit(lambda *leaves: jax.tree.leaves(two_countries(*structure.unflatten(leaves))))
     text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
     assert "callback" not in text

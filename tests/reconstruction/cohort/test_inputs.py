@@ -1,5 +1,6 @@
 """The cohort model's priors and settings, without any fit."""
 
+import runpy
 from pathlib import Path
 
 import jax
@@ -14,8 +15,8 @@ from jaxdemog.demography import SEXES, life_table, project
 from jaxdemog.reconstruction.example import Faults, miscount
 from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import build_model
+from jaxdemog.reconstruction.parts import PARTS
 from jaxdemog.reconstruction.priors import cohort_survival, migration_schedule
-from jaxdemog.reconstruction.specification._parts import PARTS
 from tests.countries import small_cohort_country, small_country
 
 COHORT = {"kind": "cohort"}
@@ -130,7 +131,11 @@ def test_parts_and_complete_registration_change_the_hyperparameters():
 
     usual = hyperparameters()
     changed = hyperparameters(deaths_complete=True, parts={"level": {"sd": 0.1, "spread": 0}})
-    assert usual.keys() - changed.keys() == {"log_sd_completeness", "log_sd_completeness_trend"}
+    assert usual.keys() - changed.keys() == {
+        "log_sd_completeness",
+        "log_sd_completeness_trend",
+        "log_sd_death_lateness",
+    }
     assert changed["log_sd_level"] == (pytest.approx(0.1), True)
     assert usual["log_sd_mortality_level"][0] > changed["log_sd_mortality_level"][0]
 
@@ -138,7 +143,7 @@ def test_parts_and_complete_registration_change_the_hyperparameters():
 def test_check_names_the_model_and_what_it_leaves_out():
     text = str(jd.check(small_cohort_country()))
     assert "the cohort model, 2005-2019" in text
-    assert "completeness is judged at ages 5 to 74" in text
+    assert "deaths by age are used at ages 5 to 74" in text
     assert text.endswith("Warnings\n  None.")
 
 
@@ -150,19 +155,11 @@ def test_a_simulated_census_loses_only_those_that_it_misses(missed, rounded, exa
     assert counts.sum() / people.sum() == pytest.approx(1 - missed, abs=1e-4)
 
 
-def test_the_manual_gives_the_table_of_parts_as_it_is():
-    lines = (Path(__file__).parents[3] / "docs" / "cohort.md").read_text("utf-8").splitlines()
-    rows = {
-        cells[1].strip(" `"): cells[3:-1]
-        for cells in (line.split("|") for line in lines if "| `" in line)
-    }
-    for name, part in PARTS.items():
-        stated = {
-            key: float(cell)
-            for key, cell in zip(type(part).model_fields, rows[name], strict=False)
-            if cell.strip()
-        }
-        assert stated == part.model_dump(exclude_none=True), name
+def test_the_manual_gives_the_parts_as_they_are():
+    docs = Path(__file__).parents[3] / "docs"
+    generated = runpy.run_path(docs / "parts.py")["page"]()
+    assert (docs / "parts.md").read_text("utf-8") == generated, "run python docs/parts.py"
+    assert all(f"| `{name}` | {part.meaning}" in generated for name, part in PARTS.items())
 
 
 def test_a_yearly_register_is_summed_to_five_year_groups(country):
@@ -183,4 +180,4 @@ def test_zeros_that_pad_a_census_join_its_last_count(country):
 @pytest.mark.parametrize("last_year", [1990, 1994, 1996])
 def test_a_model_of_a_few_years_can_be_built(country, last_year):
     inputs = country.load(COHORT | {"last_year": last_year}, census=country.census(year=1991))
-    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(build_model(inputs).population))
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(build_model(inputs).estimator))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import cohort_countries as real
+from benchmarks.accuracy import cohort_countries as real
 
 pytestmark = pytest.mark.slow
 

@@ -79,7 +79,7 @@ def test_a_country_with_other_censuses_and_sources_compiles_nothing(small_cohort
         events.append(event)
 
     jax.monitoring.register_event_duration_secs_listener(listen)
-    jd.reconstruct(small_cohort_country(census=three_censuses(), deaths=None, migration=None))
+    jd.reconstruct(small_cohort_country(census=three_censuses(), undercount=None, migration=None))
     jax.monitoring.unregister_event_duration_listener(listen)
     assert not [event for event in events if "/compile/" in event]
 

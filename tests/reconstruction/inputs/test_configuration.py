@@ -4,7 +4,13 @@ import pickle
 import pytest
 
 from jaxdemog import InputError
-from jaxdemog.reconstruction.inputs import Settings, load_inputs, prepare, read_configuration
+from jaxdemog.reconstruction.inputs import (
+    Settings,
+    load_inputs,
+    prepare,
+    read_configuration,
+    read_settings,
+)
 
 DATA = {"census": "c.csv", "base_population": "b.csv", "fertility": "f.csv", "under5": "u.csv"}
 TOML = "[data]\n" + "".join(f'{key} = "{file}"\n' for key, file in DATA.items())
@@ -33,7 +39,7 @@ def test_numbers_may_be_in_quotes():
 
 
 def test_the_wheldon_model_has_its_own_defaults():
-    settings = Settings(model={"kind": "wheldon"})
+    settings = read_settings({"model": {"kind": "wheldon"}})
     assert (settings.model.step, settings.model.census_ages) == (5, (0, "open"))
     assert Settings.model_validate_json(settings.model_dump_json()) == settings
 
@@ -112,13 +118,22 @@ def test_the_size_of_a_model_is_limited(country, model, message):
 
 
 def test_the_grid_is_fitted_to_the_step(country):
-    inputs = country.load({"step": 5, "last_year": 2010})
+    inputs = country.load({"kind": "spline", "step": 5, "last_year": 2010})
     grid = inputs.grid
     assert (grid.open_age, grid.groups, grid.periods, grid.fertile) == (85, 18, 5, slice(3, 10))
     assert (grid.age_bases, grid.time_bases, grid.fertility_bases) == (18, 5, 7)
     assert "The open age is 85, not 86" in inputs.notes[0]
     assert "runs to 2014" in inputs.notes[1]
     assert country.load({"step": 5, "open_age": 100}).grid.oldest_age == 104
+
+
+def test_no_kind_means_the_spline_model_and_a_note_that_recommends_the_other(country):
+    unnamed, named = country.load(), country.load({"kind": "spline"})
+    assert unnamed.settings.model == named.settings.model
+    assert 'kind = "cohort"' in unnamed.advice[0] and unnamed.notes[0] == unnamed.advice[0]
+    assert not named.advice and named.notes == unnamed.notes[1:]
+    with pytest.raises(InputError, match=r"no model 'cohrt'.*cohort"):
+        country.load({"kind": "cohrt"})
 
 
 def test_inputs_can_be_pickled_and_prepared_again(country):

@@ -10,7 +10,7 @@ from jaxdemog._runtime.program import Program
 from jaxdemog.demography import thiele_mortality
 from jaxdemog.laplace.execution import Compiled, _sequential
 from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.models import JOINT, AbstractModel, build_model, hyperparameters
+from jaxdemog.reconstruction.models import JOINT, build_model
 from jaxdemog.reconstruction.sources.staged._census import CensusRows
 from tests.countries import small_country, wheldon_country
 
@@ -26,8 +26,8 @@ CASES = {
 
 def set_up(configuration):
     inputs = load_inputs(configuration)
-    hyper = {each.name: each.start for each in hyperparameters(inputs)}
-    return inputs, build_model(inputs), hyper
+    hyper = {each.name: each.start for each in build_model(inputs).hyperparameters}
+    return inputs, build_model(inputs).estimator, hyper
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -84,7 +84,7 @@ def displaced():
     inputs, model, hyper = set_up(small_country())
     random = np.random.default_rng(1)
     latent = jax.tree.map(lambda zeros: random.normal(0, 0.02, zeros.shape), model.zero_latents())
-    estimates = jax.device_get(Program(AbstractModel.estimates, model)(latent, hyper))
+    estimates = jax.device_get(Program(type(model).estimates, model)(latent, hyper))
     rates = thiele_mortality(np.log(estimates["thiele"]), np.arange(98))
     used = inputs.observations
     ends = np.cumsum([len(used.census), len(used.siblings), len(used.probabilities)])

@@ -76,7 +76,7 @@ def test_the_second_baseline_follows_the_cohorts_of_the_previous_census():
         configuration["data"]["census"] = cells
         inputs = with_held_out(load_inputs(configuration), "last")
         residuals = inputs.observations.census.assign(source="census", fitted=1.0, upper=2.0)
-        return predictions(inputs, residuals, {"log_tau2_logpop": 0.0})
+        return predictions(inputs, residuals, {"log_tau2_census_f": 0, "log_tau2_census_m": 0})
 
     plain, doubled = baselines(1), baselines(2)
     cohort = plain.eval("sex == 'male' and age_start == 10")

@@ -8,7 +8,7 @@ import pytest
 
 import jaxdemog as jd
 from jaxdemog.demography import death_probability
-from jaxdemog.reconstruction.results._plausibility import implausible
+from jaxdemog.reconstruction.models._plausibility import implausible
 from tests.countries import small_country
 
 MAIN_COLUMNS = ["year", "sex", "age_start", "age_end", "estimate", "lower", "upper"]

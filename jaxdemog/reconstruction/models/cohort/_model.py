@@ -1,147 +1,297 @@
-"""The cohort model with its observations, handed to the engine."""
+"""What the cohort model takes, how it is handed to the engine, and what it reports."""
 
-import itertools
+import dataclasses
 import math
+import re
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, ClassVar
 
-import jax
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from ...._errors import InputError
+from ...._runtime.arrays import PyTree
 from ....demography import project
-from ....laplace import ErrorPart, LatentPart, LinearisedFit, LinearisedLaplace
-from ...inputs import Inputs
-from ...sources.cohort import CohortContext, Errors, Readings
-from ...specification import Hyperparameter, HyperPrior, Part, as_configured
-from ._population import Population, log_reading, read
+from ....laplace import ErrorPart, Fit, LatentPart, LinearisedFit, LinearisedLaplace
+from ....tables import Kind
+from ...parts import (
+    PARTS,
+    Country,
+    Departure,
+    Root,
+    Target,
+    check_parts,
+    parts_in_use,
+    resolve_parts,
+)
+from ...priors import MORTALITY_KEYS, CohortPriors, cohort_priors
+from ...sources import (
+    CENSUS,
+    ChildMortality,
+    CohortCensus,
+    DeathCounts,
+    FertilityEstimates,
+    NetMigrants,
+    RegisteredBirths,
+    SiblingProbabilities,
+    Siblings,
+    Source,
+    Undercount,
+    list_censuses,
+)
+from ...sources.cohort import CohortContext
+from ...sources.staged import POOLED_TIPS
+from ...specification import Grid, Hyperparameter, HyperPrior, PartSettings, Settings, as_configured
+from .._inputs import Inputs
+from .._labels import Axes, TableRows, cross, tips_labels
+from .._model import Latents, Model
+from .._plausibility import implausible
+from .._tabulate import table_of_draws
+from ._circumstances import circumstances
+from ._conflicts import conflicts, far_from_prior
+from ._population import Population
+from ._quality import compared_tables, comparisons
+from ._readings import OBSERVABLES, predictor, read
+from ._residuals import residuals
+from ._rows import Rows
 
 _MOST_CENSUS_ROWS = 3000  # Every part holds a matrix of this size squared.
+_MOST_ROWS = 4000
+# Registered deaths are used to age 74, and must not reach the open group.
+_LEAST_OPEN_AGE = 80
+_FIRST_WITH_NEWBORN_ROW = 3
+_OF_THE_SPLINE_MODEL = {"age_bases", "time_bases", "fertility_bases", "hump"}
 
 
-class CohortModel:
-    """A country's priors, and the rows of all its sources end to end.
+class CohortModel(Model):
+    """What moves with a cohort is people, and what stays at an age is error.
 
     Attributes:
-        terms: By source.
-        places: Where each source's rows lie among all.
-        labels: Of all rows, with their `source`.
+        censuses: A row for each, as `list_censuses` describes.
+        rows: Those of all sources.
     """
 
+    name = title = "cohort"
+    defaults: ClassVar[Mapping[str, Any]] = {"open_age": 100, "census_ages": (0, "open")}
+    own_settings = (
+        *("parts", "usual_undercount", "deaths_complete", "births_complete"),
+        *("priors_closed", "believe", "prior_only"),
+    )
+    methods = ("auto", "linearised")
+    prior_tables = ("base_population", "fertility", *MORTALITY_KEYS, "srb", "migration", "yearly")
+    optional_priors = (*Model.optional_priors, "yearly")
+    takes_residual_migration = True
+    priors_type = CohortPriors
+    sources: ClassVar[dict[str, Source]] = {
+        source.name: source()
+        for source in (
+            CohortCensus,
+            Siblings,
+            SiblingProbabilities,
+            DeathCounts,
+            Undercount,
+            RegisteredBirths,
+            FertilityEstimates,
+            ChildMortality,
+            NetMigrants,
+        )
+    }
+    files = ("censuses.csv", "census_quality.csv")
+    figures = ("projection", "births", "deaths")
+    separates_errors = True
+    scored_ages = (5, 75)  # It fits every age, but is scored where the spline model is.
+
     def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
         grid, priors, settings = inputs.grid, inputs.priors, inputs.settings.model
-        if (count := len(inputs.observations.census)) > _MOST_CENSUS_ROWS:
+        assert isinstance(priors, CohortPriors)
+        census = inputs.observations.census
+        _refuse_too_many("censuses have", len(census), _MOST_CENSUS_ROWS)
+        self.priors, self.censuses = priors, list_censuses(census, grid, settings)
+        parts = list(parts_in_use(settings.parts, circumstances(inputs)))
+        people = project(priors.base_population, *priors.rates(grid)).population
+        context = CohortContext(grid, settings.parts, priors, people, census, self.censuses)
+        self.rows = Rows(inputs.observations, parts, context)
+        _refuse_too_many("sources together have", len(self.rows.labels), _MOST_ROWS)
+
+        country = Country(grid, priors.migration, people, self.censuses, self._last_census())
+        roots: dict[Target, dict[str, Root]] = defaultdict(dict)
+        self._shapes, defaults = {}, []
+        for part, numbers in parts:
+            if isinstance(part, Departure):
+                for name, root in part.roots(numbers, country).items():
+                    roots[part.moves][name], self._shapes[name] = root, root.shape
+                    defaults.append(_hyperparameter(name, numbers, part.start))
+        has_newborn_row = inputs.revision >= _FIRST_WITH_NEWBORN_ROW
+        self._population = Population(grid, priors, dict(roots), has_newborn_row=has_newborn_row)
+        for name, errors in self.rows.errors.items():
+            defaults.append(_hyperparameter(name, errors.settings, errors.start))
+        self._hyperparameters = as_configured(defaults, inputs.settings.hyperparameters)
+        for each in (each for each in self._hyperparameters if each.prior.mean is not None):
             raise InputError(
-                f"The censuses have {count:,} rows, and the cohort model's limit is "
-                f"{_MOST_CENSUS_ROWS:,}. Use fewer years, or every fifth year of a register."
+                f"hyperparameters.prior: in the cohort model, the prior of {each.name} is "
+                "normal. Give {centre = m, sd = s} in place of mean."
             )
-        self.population = Population(inputs)
-        context = CohortContext(
-            grid=grid,
-            parts=settings.parts,
-            population=project(priors.base_population, *priors.rates(grid)).population,
-            census=inputs.observations.census,
-            usual_undercount=settings.usual_undercount,
-            deaths_complete=settings.deaths_complete,
-        )
-        self.terms = {
-            source.name: source.cohort_terms(rows, context)
-            for source, rows in inputs.observations.by_source()
-        }
-        ends = np.cumsum([0, *(len(terms.labels) for terms in self.terms.values())])
-        self.places = dict(
-            zip(self.terms, itertools.starmap(slice, itertools.pairwise(ends)), strict=True)
-        )
-        labels = (terms.labels.assign(source=name) for name, terms in self.terms.items())
-        self.labels = pd.concat(labels, ignore_index=True)
-        self.readings: Readings = jax.tree.map(
-            lambda *parts: np.concatenate(parts), *(terms.readings for terms in self.terms.values())
-        )
-        self._errors = self._merged_errors()
-        defaults = [_hyperparameter(name, settings.parts[name]) for name in self.population.shapes]
-        defaults += [
-            _hyperparameter(name, each.part, each.start) for name, each in self._errors.items()
-        ]
-        self.hyperparameters = as_configured(defaults, inputs.settings.hyperparameters)
-        for each in self.hyperparameters:
-            if each.prior.mean is not None:
-                raise InputError(
-                    f"hyperparameters.prior: in the cohort model, the prior of {each.name} is "
-                    "normal. Give {centre = m, sd = s} in place of mean."
-                )
+
+    @classmethod
+    def check_settings(cls, settings: Settings) -> None:
+        super().check_settings(settings)
+        check_parts(settings.model.parts)
+        # Bases are refused even at their default, but not in a stored fit, which has every setting.
+        named = settings.model.model_fields_set & _OF_THE_SPLINE_MODEL
+        if named and named != _OF_THE_SPLINE_MODEL:
+            raise cls._meaningless(min(named))
+        if (settings.model.open_age or 0) < _LEAST_OPEN_AGE:
+            raise InputError(
+                f"open_age is at least {_LEAST_OPEN_AGE} in the cohort model, which takes "
+                "censuses with any open group."
+            )
+
+    @classmethod
+    def table_kind(cls, key: str) -> str | Kind:
+        return "net_migrants" if key == "migration" else super().table_kind(key)
+
+    @classmethod
+    def priors_from(
+        cls, rows: Mapping[str, pd.DataFrame], grid: Grid, settings: Settings, notes: list[str]
+    ) -> CohortPriors:
+        return cohort_priors(rows, grid, settings, notes)
+
+    @classmethod
+    def completed(cls, inputs: Inputs) -> Inputs:
+        """A stored fit keeps every number of every part, so that it outlives the defaults."""
+        parts = resolve_parts(inputs.settings.model.parts, circumstances(inputs))
+        return inputs.with_model_settings(parts=parts)
+
+    def input_warnings(self) -> Iterator[str]:
+        mortality = self.priors.death_rates(self.inputs.grid)
+        for source, rows in self.inputs.observations.by_source():
+            yield from source.warnings(rows, mortality)
 
     @property
-    def offset(self) -> np.ndarray:
-        return np.concatenate([0 * each.variance + each.offset for each in self.terms.values()])
+    def hyperparameters(self) -> list[Hyperparameter]:
+        return self._hyperparameters
 
-    @property
-    def observed(self) -> np.ndarray:
-        """On the log scale, and less the offset."""
-        return np.concatenate([each.log_observed for each in self.terms.values()]) - self.offset
-
-    @property
-    def held_out(self) -> np.ndarray:
-        return self.labels.reindex(columns=["held_out"])["held_out"].eq(True).to_numpy()
+    @classmethod
+    def meaning_of(cls, hyperparameter: str, estimate: float | None) -> str:
+        part = PARTS.get(re.sub(r"^log_sd_|_[0-9]+b*$", "", hyperparameter))
+        size = "" if estimate is None else f": {math.exp(estimate):.2g}"
+        return part.meaning + size if part else ""
 
     def zero_latents(self) -> dict[str, np.ndarray]:
-        return {name: np.zeros(shape) for name, shape in self.population.shapes.items()}
+        return {name: np.zeros(shape) for name, shape in self._shapes.items()}
 
-    def true_values(self, estimates: Mapping[str, np.ndarray]) -> np.ndarray:
-        """What each row would be without error, from `Population.estimates`."""
-        sums = read(self.readings, estimates["population"], estimates["mortality"])
-        return sums * estimates["recall"] ** self.readings.recalled
-
-    def to_natural(self, values: np.ndarray) -> np.ndarray:
-        """From the scale of `observed` to that of the labels'."""
-        logs = values + self.offset
-        return np.concatenate(
-            [self.terms[key].to_natural(logs[at]) for key, at in self.places.items()]
-        )
-
-    def fit(self, hyper_start: Mapping[str, float], **options: Any) -> LinearisedFit:
-        """With the options of `LinearisedLaplace.fit`, and a start for every hyperparameter."""
+    def _fit(
+        self, latent: Latents, hyper: Mapping[str, float], method: Any, options: dict[str, Any]
+    ) -> LinearisedFit:
+        rows = self.rows
         priors = {
             each.name.removeprefix("log_sd_"): _engine_prior(each) for each in self.hyperparameters
         }
-        shapes = self.population.shapes
-        latents = {name: LatentPart(shape, *priors[name]) for name, shape in shapes.items()}
-        return LinearisedLaplace(log_reading, latents).fit(
-            np.where(self.held_out, np.nan, self.observed),
-            self.readings,
-            self.population,
+        latents = {name: LatentPart(shape, *priors[name]) for name, shape in self._shapes.items()}
+        return LinearisedLaplace(predictor, latents).fit(
+            np.where(rows.held_out, np.nan, rows.observed),
+            rows.readings,
+            self._population,
             errors={
                 name: ErrorPart(errors.covariance, *priors[name], rows=errors.rows)
-                for name, errors in self._errors.items()
+                for name, errors in rows.errors.items()
             },
-            variance=np.concatenate([terms.variance for terms in self.terms.values()]),
-            hyper_start=hyper_start,
+            variance=rows.variance,
+            hyper_start=hyper,
+            latent_start=latent,
             average_variances=True,
             **options,
         )
 
-    def _merged_errors(self) -> dict[str, Errors]:
-        """Each part over the rows of all sources, between which it is independent."""
-        pieces, numbers = defaultdict(list), np.arange(len(self.labels))
-        for source, terms in self.terms.items():
-            own = numbers[self.places[source]]
-            for name, errors in terms.errors.items():
-                pieces[name].append(
-                    errors._replace(rows=own if errors.rows is None else own[errors.rows])
-                )
-        merged = {name: first for name, (first, *_) in pieces.items()}
-        for name in (name for name in pieces if len(pieces[name]) > 1):
-            _, covariances, rows, _ = zip(*pieces[name], strict=True)
-            matrices = (np.diag(each) if each.ndim == 1 else each for each in covariances)
-            merged[name] = merged[name]._replace(
-                covariance=block_diag(*matrices), rows=np.concatenate(rows)
-            )
-        return merged
+    @property
+    def estimator(self) -> Population:
+        return self._population
+
+    def _read_by_estimator(self, hyper: PyTree) -> PyTree:
+        """The hyperparameters are named after the censuses, and so stay out of programs."""
+        return {}
+
+    def std_errors(self, fit: Fit) -> Mapping[str, Any]:
+        assert isinstance(fit, LinearisedFit)
+        return fit.derive_from_latents(self._population.estimates).std_error
+
+    def layout(self, keys: Collection[str]) -> Iterator[TableRows]:
+        axes = Axes.of(self.inputs)
+        for rows in super().layout(keys):
+            if rows.table == "migrants" and self._population.has_newborn_row:
+                rows = rows._replace(labels=cross(axes.periods, axes.sexes, axes.cohorts))
+            yield rows
+        if self.rows.readings.recalled.any():
+            yield TableRows("recall", "recall", tips_labels([POOLED_TIPS]), "log")
+
+    def residuals(self, fit: Fit, priors: Mapping[str, np.ndarray] | None = None) -> pd.DataFrame:
+        """Each observation against what all the others lead the model to expect."""
+        assert isinstance(fit, LinearisedFit)
+        of_prior = read(self.rows.readings, priors) if priors else np.nan * self.rows.offset
+        return residuals(self.rows, fit, np.asarray(of_prior), self.quantile)
+
+    def _own_tables(
+        self, fit: Fit, estimates: Mapping[str, np.ndarray], priors: Mapping[str, np.ndarray]
+    ) -> dict[str, pd.DataFrame]:
+        assert isinstance(fit, LinearisedFit)
+        true = np.asarray(read(self.rows.readings, estimates))
+        compared = compared_tables(self.inputs, self.rows, fit, true, self.quantile)
+        return {"residuals": self.residuals(fit, priors)} | compared
+
+    def tables_with_draws(self, fit: Fit) -> list[str]:
+        compared = dict.fromkeys(each.table for each in comparisons(self.inputs, self.rows))
+        return [*super().tables_with_draws(fit), *compared]
+
+    def draws(self, fit: Fit, table: str, draws: int, seed: int) -> pd.DataFrame:
+        compared = [each for each in comparisons(self.inputs, self.rows) if each.table == table]
+        if not compared:
+            return super().draws(fit, table, draws, seed)
+        arrays = self._drawn(fit, OBSERVABLES, draws, seed)
+        each_draw = ({key: arrays[key][draw] for key in arrays} for draw in range(draws))
+        true = np.array([read(self.rows.readings, estimates) for estimates in each_draw])
+        values = [each.formula(true[:, each.rows]) for each in compared]
+        return table_of_draws([each.labels for each in compared], values)
+
+    def warnings(self, fit: Fit, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+        """Its survival holds at any death rate, and its priors' extremes are history."""
+        found = implausible(tables, self.inputs.grid.step, trusts_prior=True)
+        if not fit.status.succeeded:
+            return found
+        of_censuses = conflicts(self.censuses, fit, tables, self._total_if)
+        return [*of_censuses, *far_from_prior(self.inputs, tables["residuals"]), *found]
+
+    def _total_if(self, believed: str, census: Any) -> float:
+        """The population on a census's day, from a fit that takes one side for granted."""
+        believe = self.inputs.settings.model.believe | {int(census.year): believed}
+        # Which hyperparameters there are depends on what is believed.
+        kept = self.inputs.settings.hyperparameters.without(f"log_sd_misfit_{census.name}")
+        inputs = self.inputs.with_model_settings(believe=believe)
+        settings = inputs.settings.model_copy(update={"hyperparameters": kept})
+        model = type(self)(dataclasses.replace(inputs, settings=settings))
+        fit = model.fit(uncertainty="none")
+        totals = model.estimates(fit.latent, fit.hyper)["total_population"][:, -1]
+        total = np.interp(census.position, np.arange(len(totals)), totals)
+        return float(total) if fit.converged else np.nan
+
+    def _last_census(self) -> float:
+        """Without one, the prior is taken for as good as a census until it was closed."""
+        census, closed = self.inputs.observations.census, self.inputs.settings.model.priors_closed
+        if len(census):
+            return CENSUS.times(census).max()
+        return max(float(self.inputs.grid.position(closed or 0, exact=True)), 0)
 
 
-def _hyperparameter(name: str, part: Part, start: float | None = None) -> Hyperparameter:
+def _refuse_too_many(what: str, count: int, most: int) -> None:
+    if count > most:
+        raise InputError(
+            f"The {what} {count:,} rows, and the cohort model's limit is {most:,}. Use fewer "
+            "years, wider age groups, or every fifth year of a register."
+        )
+
+
+def _hyperparameter(name: str, part: PartSettings, start: float | None) -> Hyperparameter:
     assert part.sd is not None
     prior = HyperPrior(centre=math.log(part.sd), sd=part.spread or 1.0)
     start = start if start and part.spread else part.sd

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from ....demography import THIELE_PARAMETERS
-from ...inputs import Inputs
 from ...sources.staged import Hyper
 from ...specification import Hyperparameter, HyperPrior, as_configured, each_sex
+from .._inputs import Inputs
 
 WALKING = {"walk": ("lambda", "delta", "epsilon"), "level": ("lambda",), "prior": ()}
 """For each setting of `hump`, the Thiele parameters that follow a random walk."""
@@ -21,10 +21,32 @@ _RATES = HyperPrior(mean=1 / 0.0109)
 _MIGRATION = HyperPrior(mean=1 / 0.0436)
 
 
-def staged_hyperparameters(inputs: Inputs) -> list[Hyperparameter]:
-    """Those that the model has with these data, as the settings change them."""
-    defaults = _spline(inputs) if inputs.settings.model.kind == "spline" else _wheldon()
-    return as_configured(defaults, inputs.settings.hyperparameters)
+MEANINGS = {
+    "tau2_census": "Precision of log census counts",
+    "tau2_basepop": "Precision of the log base population",
+    "tau2_logpop": "Precision of log census counts and base population",
+    "tau2_sx": "Precision of logit survival",
+    "tau2_fx": "Precision of log fertility",
+    "tau2_gx": "Precision of net migration",
+    "tau2_probabilities": "Precision of survey probabilities, beyond sampling",
+    "lambda_gx_agetime": "Smoothness of migration over age and time together",
+    "lambda_gx_age": "Smoothness of migration over age",
+    "lambda_gx_time": "Smoothness of migration over time",
+    "lambda_tp_0": "Spread of the recall effect in the survey's own year",
+    "lambda_tp": "Smoothness of the recall effects",
+    "dispersion_deaths": "Closeness of registered deaths to Poisson counts",
+    "dispersion": "Closeness of sibling deaths to Poisson counts",
+    "marginal_prec": "Precision of this Thiele parameter's path",
+}
+"""The first stem that a name starts with, after "log_", describes it."""
+
+
+def spline_hyperparameters(inputs: Inputs) -> list[Hyperparameter]:
+    return as_configured(_spline(inputs), inputs.settings.hyperparameters)
+
+
+def wheldon_hyperparameters(inputs: Inputs) -> list[Hyperparameter]:
+    return as_configured(_wheldon(), inputs.settings.hyperparameters)
 
 
 class HyperPriors(eqx.Module):

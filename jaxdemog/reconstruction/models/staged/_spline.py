@@ -22,7 +22,6 @@ from ....demography import (
 )
 from ....laplace import Rate, Recursion, StagedLatent
 from ....splines import AbstractGaussian, Independent, PSpline, uniform_basis
-from ...inputs import Inputs
 from ...priors import SplinePriors
 from ...sources.staged import (
     PARAMETERS,
@@ -35,8 +34,9 @@ from ...sources.staged import (
     is_pooled,
 )
 from .._estimates import Estimates
-from ._base import AbstractModel, Rates
-from ._hyperparameters import WALKING
+from .._inputs import Inputs
+from ._density import Rates, StagedDensity
+from ._hyperparameters import WALKING, spline_hyperparameters
 from ._priors import RandomWalks, RecallPrior
 
 _FIRST_SD = {"lambda": 2.0, "delta": 0.3, "epsilon": 0.5}
@@ -49,7 +49,7 @@ class _PriorRates(NamedTuple):
     srb: np.ndarray
 
 
-class SplineModel(AbstractModel):
+class SplineDensity(StagedDensity):
     deaths: tuple[AbstractDeathTerms, ...]
     walking: tuple[str, ...] = eqx.field(static=True)
     single_tips: bool = eqx.field(static=True)
@@ -58,7 +58,7 @@ class SplineModel(AbstractModel):
     def __init__(self, inputs: Inputs) -> None:
         priors, observed = inputs.priors, inputs.observations
         assert isinstance(priors, SplinePriors)
-        self._set_common(inputs)
+        self._set_common(inputs, spline_hyperparameters(inputs))
         self.walking = WALKING[inputs.hump]
         self.single_tips = observed.single_tips
         self.pooled_tips = any(

@@ -12,11 +12,12 @@ from jax import Array
 
 from ....laplace import Rate, Recursion, StagedLatent
 from ....splines import Independent
-from ...inputs import Inputs
 from ...priors import WheldonPriors
 from ...sources.staged import Hyper
 from .._estimates import Estimates
-from ._base import AbstractModel, Rates
+from .._inputs import Inputs
+from ._density import Rates, StagedDensity
+from ._hyperparameters import wheldon_hyperparameters
 
 
 class _PriorRates(NamedTuple):
@@ -26,11 +27,11 @@ class _PriorRates(NamedTuple):
     srb: np.ndarray
 
 
-class WheldonModel(AbstractModel):
+class WheldonDensity(StagedDensity):
     def __init__(self, inputs: Inputs) -> None:
         priors = inputs.priors
         assert isinstance(priors, WheldonPriors)
-        self._set_common(inputs)
+        self._set_common(inputs, wheldon_hyperparameters(inputs))
         logit_survival = np.log(priors.survival) - np.log1p(-priors.survival)
         self.exogenous = _PriorRates(logit_survival, priors.fertility, priors.migration, priors.srb)
 

@@ -1,23 +1,19 @@
-"""The rows that observations add to the cohort model, and the covariances of their errors."""
+"""The rows that observations add to the cohort model."""
 
-from ._census import census_names, census_terms
-from ._correlations import autoregressive, between_sexes
-from ._deaths import probability_terms, registration_terms, sibling_terms
-from ._terms import FIELDS, CohortContext, Errors, Readings, Terms, readings, time_shares
+from ._census import census_terms
+from ._deaths import probability_terms, sibling_terms
+from ._registers import is_total, register_terms, summed_in_fives
+from ._terms import CohortContext, Field, Terms, mean_over_years
 
 __all__ = [
-    "FIELDS",
     "CohortContext",
-    "Errors",
-    "Readings",
+    "Field",
     "Terms",
-    "autoregressive",
-    "between_sexes",
-    "census_names",
     "census_terms",
+    "is_total",
+    "mean_over_years",
     "probability_terms",
-    "readings",
-    "registration_terms",
+    "register_terms",
     "sibling_terms",
-    "time_shares",
+    "summed_in_fives",
 ]

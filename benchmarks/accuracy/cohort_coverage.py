@@ -12,9 +12,9 @@ import argparse
 import jax
 import numpy as np
 import pandas as pd
+from benchmarks.held_out_censuses import workers
 
 import jaxdemog as jd
-from benchmarks.held_out_censuses import workers
 from jaxdemog.demography import SEXES
 from jaxdemog.reconstruction.example import Faults, miscount
 from jaxdemog.reconstruction.inputs import load_inputs

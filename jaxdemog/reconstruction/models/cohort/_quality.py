@@ -1,17 +1,26 @@
 """Counted against true: censuses row by row, their faults, and the completeness of registration."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...inputs import Inputs
-from ...models import CohortModel
-from ...sources import CENSUS
+from ....laplace import LinearisedFit
+from ...sources import CENSUS, without_repeats
+from ...sources.cohort import is_total
 from ...specification import age_ends
+from .._inputs import Inputs
 from .._labels import Scale
+from .._tabulate import limits
+from ._rows import Rows
 
+_LOG_STEP = 1e-6
+_CENSUS_TABLES = {
+    "censuses": ["year", "sex", "age_start", "age_end", "counted"],
+    "census_quality": ["year", "sex", "indicator"],
+}
 _WHIPPLE_AGES = 23, 63
 _OLD_AGE = 70
 # As in Myers' blended index, weights rise over ten ages and fall over ten. Every last digit then
@@ -37,9 +46,62 @@ class Comparison(NamedTuple):
     scale: Scale = "log"
 
 
-def comparisons(inputs: Inputs, model: CohortModel) -> Iterator[Comparison]:
-    labels = model.labels
-    census = labels[labels["source"] == CENSUS.name]
+def compared_tables(
+    inputs: Inputs, rows: Rows, fit: LinearisedFit, true: np.ndarray, quantile: float
+) -> dict[str, pd.DataFrame]:
+    """The tables of `comparisons`, given each row's true value. Those of censuses may be empty."""
+    compared, pieces = list(comparisons(inputs, rows)), defaultdict(list)
+    for each, error in zip(compared, _std_errors(compared, rows, true, fit), strict=False):
+        estimate = each.formula(true[each.rows])
+        lower, upper = limits(estimate, quantile * error, each.scale)
+        pieces[each.table].append(each.labels.assign(estimate=estimate, lower=lower, upper=upper))
+    empty = {
+        name: pd.DataFrame(columns=[*labels, "estimate", "lower", "upper"], dtype=float)
+        for name, labels in _CENSUS_TABLES.items()
+    }
+    return empty | {name: pd.concat(each, ignore_index=True) for name, each in pieces.items()}
+
+
+def _std_errors(
+    compared: list[Comparison], rows: Rows, true: np.ndarray, fit: LinearisedFit
+) -> list[np.ndarray]:
+    """The delta method, through the logs of the rows' true values."""
+    ends = np.cumsum([0, *(len(each.labels) for each in compared)])[1:]
+    if fit.uncertainty == "none" or not compared:
+        return [np.full(len(each.labels), np.nan) for each in compared]
+    slopes = np.zeros((ends[-1], len(true)))
+    for each, own in zip(compared, np.split(slopes, ends[:-1]), strict=True):
+        at, moves = true[each.rows], np.exp(_LOG_STEP * np.eye(len(each.rows)))
+        own[:, each.rows] = (each.formula(at * moves) - each.formula(at / moves)).T / (
+            2 * _LOG_STEP
+        )
+    truth = rows.readings._replace(undercounted=0 * rows.readings.undercounted)
+    return np.split(np.asarray(fit.predict(truth, slopes).std_error), ends[:-1])
+
+
+def comparisons(inputs: Inputs, rows: Rows) -> Iterator[Comparison]:
+    model, used = inputs.settings.model, inputs.observations.rows
+    if CENSUS.name in used:
+        yield from _of_censuses(inputs, rows.of(CENSUS.name))
+    if "deaths" in used and not model.deaths_complete:
+        deaths = rows.of("deaths")
+        middles = (deaths[["period_start"]].to_numpy() + deaths[["period_end"]].to_numpy()) / 2
+        opens, closes = deaths[~is_total(deaths)][["period_start", "period_end"]].to_numpy().T
+        also_by_age = is_total(deaths) & ((opens < middles) & (middles < closes)).any(axis=1)
+        yield from _completeness("completeness", deaths[~also_by_age])
+    if "births" in used and not model.births_complete:
+        yield from _completeness("birth_completeness", without_repeats(rows.of("births")))
+
+
+def _completeness(table: str, events: pd.DataFrame) -> Iterator[Comparison]:
+    for (start, end), rows in events.groupby(["year_start", "year_end"]):
+        for sex, of_sex in _by_sex(rows):
+            label = pd.DataFrame({"year_start": [start], "year_end": end, "sex": sex})
+            formula = _ratio(of_sex, np.ones(len(of_sex)))
+            yield Comparison(table, label, of_sex.index.to_numpy(), formula)
+
+
+def _of_censuses(inputs: Inputs, census: pd.DataFrame) -> Iterator[Comparison]:
     columns = ["year", "sex", "age_start", "age_end", "observed"]
     counts = census[columns + ["held_out"] * ("held_out" in census)]
     counts = counts.rename(columns={"observed": "counted"}).infer_objects()
@@ -51,15 +113,6 @@ def comparisons(inputs: Inputs, model: CohortModel) -> Iterator[Comparison]:
                 label = {"year": [rows["year"].min()], "sex": sex, "indicator": indicator}
                 numbers = of_sex.index.to_numpy()
                 yield Comparison("census_quality", pd.DataFrame(label), numbers, formula, scale)
-
-    deaths = labels[labels["source"] == "deaths"]
-    if len(deaths) and not inputs.settings.model.deaths_complete:
-        for (start, end), rows in deaths.groupby(["year_start", "year_end"]):
-            for sex, of_sex in _by_sex(rows):
-                label = {"year_start": [start], "year_end": end, "sex": sex}
-                formula = _ratio(of_sex, np.ones(len(of_sex)))
-                numbers = of_sex.index.to_numpy()
-                yield Comparison("completeness", pd.DataFrame(label), numbers, formula)
 
 
 def _by_sex(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -5,11 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...laplace import Fit, LinearisedFit
-from ..inputs import Inputs
-from ..models import CohortModel, Model
 from ..specification import span
-from .cohort import unreconciled
 
 # Survival over a year is (1 - m/2) / (1 + m/2): a tenth too low at m = 1, and negative beyond 2.
 _HIGHEST_DEATH_RATE = 1.0
@@ -20,23 +16,13 @@ _LIFE_EXPECTANCY = (20.0, 95.0)
 _AS_IN_THE_PRIOR = (0.5, 2.0)
 
 
-def warnings_of(
-    inputs: Inputs, model: Model, fit: Fit, tables: Mapping[str, pd.DataFrame]
-) -> list[str]:
-    if not isinstance(model, CohortModel):
-        return implausible(tables, inputs.grid.step)
-    assert isinstance(fit, LinearisedFit)
-    set_aside = unreconciled(inputs, model, fit) if fit.status.succeeded else ()
-    return [*set_aside, *implausible(tables, inputs.grid.step, is_cohort=True)]
-
-
 def implausible(
-    tables: Mapping[str, pd.DataFrame], step: int, *, is_cohort: bool = False
+    tables: Mapping[str, pd.DataFrame], step: int, *, trusts_prior: bool = False
 ) -> list[str]:
     """A sentence for each kind of unbelievable result, which names its worst case.
 
-    The cohort model's survival holds at any death rate. Its priors are published estimates of
-    every rate, so an extreme that they nearly have too is history, and not a fault of the fit.
+    Where the priors are published estimates of every rate, the model `trusts_prior`: an extreme
+    that they nearly have too is history, and not a fault of the fit.
     """
     population, mortality, migration = (
         tables[name] for name in ("population", "mortality", "migration")
@@ -48,7 +34,7 @@ def implausible(
     totals = migrants.merge(total, on=["year", "sex"], suffixes=("", "_total"))
     yearly = step * totals["estimate_total"]
     at_an_age = (-_HIGHEST_MIGRATION_AT_AN_AGE, _HIGHEST_MIGRATION_AT_AN_AGE)
-    highest_rate = np.inf if is_cohort else _HIGHEST_DEATH_RATE
+    highest_rate = np.inf if trusts_prior else _HIGHEST_DEATH_RATE
     checks = [
         ("A population is negative", population, 1, (0, np.inf)),
         ("A death rate is too high for the survival formula", mortality, 1, (0, highest_rate)),
@@ -66,7 +52,7 @@ def implausible(
     for problem, rows, divisor, (lowest, highest) in checks:
         values = rows["estimate"] / divisor
         excess = np.maximum(lowest - values, values - highest)
-        if is_cohort:
+        if trusts_prior:
             excess = excess.mask((rows["prior"] / rows["estimate"]).between(*_AS_IN_THE_PRIOR), 0)
         if (excess > 0).any():
             worst = excess.idxmax()

@@ -15,10 +15,11 @@ from jax import Array
 from ...._runtime.arrays import AnyArray, PyTree
 from ....demography import project, project_step, total_fertility
 from ....laplace import Fit, Recursion, Sparsity, StagedLatent, StagedModel, errors_by_step
-from ...inputs import Grid, Inputs
 from ...sources.staged import Censuses, Hyper, census_slots
+from ...specification import Grid, Hyperparameter
 from .._estimates import Estimates, with_both
-from ._hyperparameters import HyperPriors, staged_hyperparameters
+from .._inputs import Inputs
+from ._hyperparameters import HyperPriors
 
 
 class Rates(NamedTuple):
@@ -36,7 +37,7 @@ class Rates(NamedTuple):
         return cls(survival, fertility, migration, exogenous.srb)
 
 
-class AbstractModel(eqx.Module):
+class StagedDensity(eqx.Module):
     """A country's priors and observations. It is the `data` of the joint density."""
 
     grid: Grid = eqx.field(static=True)
@@ -45,12 +46,12 @@ class AbstractModel(eqx.Module):
     hyperpriors: HyperPriors
     exogenous: PyTree
 
-    def _set_common(self, inputs: Inputs) -> None:
+    def _set_common(self, inputs: Inputs, hyperparameters: list[Hyperparameter]) -> None:
         # Dates play no part from here on, and would stop countries from sharing programs.
         self.grid = dataclasses.replace(inputs.grid, first_year=0, reference=0.0)
         self.base_population = inputs.priors.base_population
         self.censuses = Censuses(inputs.observations.census, inputs.grid)
-        self.hyperpriors = HyperPriors(staged_hyperparameters(inputs))
+        self.hyperpriors = HyperPriors(hyperparameters)
 
     @abc.abstractmethod
     def zero_latents(self) -> StagedLatent:
@@ -143,7 +144,7 @@ class AbstractModel(eqx.Module):
         return jnp.pad(fertility, (fertile.start, self.grid.groups - fertile.stop))
 
 
-def describe(hyper: Hyper, model: AbstractModel) -> Recursion:
+def describe(hyper: Hyper, model: StagedDensity) -> Recursion:
     return model.recursion(hyper)
 
 

@@ -1,6 +1,6 @@
 """The cohort model on real countries, against what is known of them from elsewhere.
 
-    python -m benchmarks.cohort_countries FOLDER [--world DIR]
+    python -m benchmarks.accuracy.cohort_countries FOLDER [--world DIR]
 
 FOLDER holds the tables of configs/cohort.toml, and the others that docs/validation.md names.
 """
@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 
 import jaxdemog as jd
-from benchmarks.held_out_censuses import CONFIGURATION, start_worker
 from jaxdemog.demography import whipple_index
+
+from .held_out_censuses import CONFIGURATION
+from .scoring import start_worker
 
 
 def fit(folder: Path, country: str, **data: object) -> jd.Reconstruction:

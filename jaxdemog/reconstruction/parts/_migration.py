@@ -1,0 +1,167 @@
+"""How net migration can depart from its prior."""
+
+import itertools
+
+import numpy as np
+
+from ..priors import migration_schedule
+from ..specification import Grid, PartSettings
+from ._part import Circumstance, Country, Departure, Root
+from ._roots import (
+    BOTH_SEXES,
+    OPPOSITE_SEXES,
+    PATTERNS_BY_AGE,
+    YEARS_BETWEEN_KNOTS,
+    constant,
+    leading_components,
+    over_cells,
+    patterns_like,
+    periods_after,
+    share_between,
+    smooth_in_time,
+    splines,
+    yearly,
+    yearly_after,
+)
+
+_AGES_BETWEEN_KNOTS, _FLAT_FROM = 7, 85
+# The gaps between censuses that have a migration of their own.
+_GAPS = 6
+_WORKERS_PEAK, _WORKERS_LOG_VARIANCE, _CHILDHOOD = 29, 0.1, 10
+# Against the usual schedule: the size of the other flows, and the women who come with male workers.
+_MINOR_FLOW, _WOMEN_FOR_EACH_MAN = 0.4, 0.2
+
+
+def _usual(grid: Grid) -> np.ndarray:
+    return over_cells(BOTH_SEXES, migration_schedule(grid.age_start)[:, None])
+
+
+def _smooth_by_age(settings: PartSettings, grid: Grid) -> np.ndarray:
+    ages = np.minimum(grid.age_start + 0.5, _FLAT_FROM)
+    basis = splines(ages, _AGES_BETWEEN_KNOTS, settings.ages)
+    return migration_schedule(grid.age_start)[:, None] * basis
+
+
+def _surface(settings: PartSettings, grid: Grid, sexes: np.ndarray) -> Root:
+    return Root(smooth_in_time(settings, grid), over_cells(sexes, _smooth_by_age(settings, grid)))
+
+
+def _period_means(country: Country) -> np.ndarray:
+    """The prior's mean rates in each five years, `[periods of five, sexes, ages]`."""
+    periods = country.grid.periods
+    starts = np.arange(0, periods, YEARS_BETWEEN_KNOTS)
+    return np.add.reduceat(country.migration, starts) / np.diff([*starts, periods])[:, None, None]
+
+
+def _sudden(settings: PartSettings, country: Country) -> Root:
+    by_age = leading_components(_smooth_by_age(settings, country.grid).T, PATTERNS_BY_AGE).T
+    after = yearly_after(settings, country.grid, country.last_census)
+    return Root(after, over_cells(BOTH_SEXES, by_age))
+
+
+def _flows(grid: Grid) -> np.ndarray:
+    """The usual migrants, refugees, male workers, female workers and children, by sex and age."""
+    ages = grid.age_start + 0.5
+    workers = np.exp(-(np.log(ages / _WORKERS_PEAK) ** 2) / (2 * _WORKERS_LOG_VARIANCE))
+    return np.array(
+        [
+            _usual(grid)[0],
+            np.full((2, grid.groups), _MINOR_FLOW),
+            np.outer([_WOMEN_FOR_EACH_MAN, 1], workers),
+            np.outer([_MINOR_FLOW, 0], workers),
+            np.outer([_MINOR_FLOW] * 2, np.exp(-ages / _CHILDHOOD)),
+        ]
+    )
+
+
+def _in_each_gap(settings: PartSettings, country: Country) -> list[Root]:
+    """A steady flow before each census, from the last back. Those that are unseen come first."""
+    grid, used = country.grid, country.censuses.query("not held_out")
+    gaps = zip(used["unseen"], itertools.pairwise([0, *used["position"]]), strict=True)
+    shares = [
+        share_between(grid, *ends) * ((settings.unseen or 1) if unseen else 1)
+        for unseen, ends in sorted(gaps, reverse=True)[:_GAPS]
+    ]
+    shares += [np.zeros(grid.periods)] * (_GAPS - len(shares))
+    return [Root(share[:, None], _flows(grid)) for share in shares]
+
+
+# A prior of no migration is much further from the truth than an estimate of it.
+def _without_prior(sd: float) -> dict[Circumstance, PartSettings]:
+    return {Circumstance.NO_PRIOR_MIGRATION: PartSettings(sd=sd, spread=1.0)}
+
+
+MIGRATION = (
+    Departure(
+        name="migration_level",
+        meaning="Departure of yearly migration rates in all years together",
+        moves="migration",
+        root=lambda _, country: Root(constant(country.grid), _usual(country.grid)),
+        defaults=PartSettings(sd=0.0004, spread=0.7),
+        variants=_without_prior(0.002),
+    ),
+    Departure(
+        name="migration",
+        meaning="Departures of yearly migration rates, by age and over time",
+        moves="migration",
+        root=lambda settings, country: _surface(settings, country.grid, BOTH_SEXES),
+        defaults=PartSettings(sd=0.0008, spread=0.7, ages=12, years=8),
+        variants=_without_prior(0.003),
+    ),
+    Departure(
+        name="migration_sex",
+        meaning="The same, with opposite signs for the sexes",
+        moves="migration",
+        root=lambda settings, country: _surface(settings, country.grid, OPPOSITE_SEXES),
+        defaults=PartSettings(sd=0.0008, spread=0.7, ages=12, years=8),
+        variants=_without_prior(0.0015),
+    ),
+    Departure(
+        name="migration_wave",
+        meaning="Departures of migration in single years",
+        moves="migration",
+        root=lambda settings, country: Root(yearly(settings, country.grid), _usual(country.grid)),
+        defaults=PartSettings(sd=0.0012, spread=1.0, years=1),
+    ),
+    Departure(
+        name="migration_scale",
+        meaning="The share by which the prior's migration is too large or too small",
+        moves="migration_scale",
+        root=lambda settings, country: Root(smooth_in_time(settings, country.grid)),
+        defaults=PartSettings(sd=0.12, spread=0.5, years=2),
+    ),
+    Departure(
+        name="migration_pattern",
+        meaning="Departures of migration that are shaped like the prior's own",
+        moves="migration",
+        root=lambda settings, country: Root(
+            smooth_in_time(settings, country.grid), patterns_like(_period_means(country))
+        ),
+        defaults=PartSettings(sd=0.11, spread=0.7, years=2),
+    ),
+    Departure(
+        name="migration_gap",
+        meaning="A steady flow in one gap between censuses, which is seldom large",
+        moves="migration",
+        root=_in_each_gap,
+        defaults=PartSettings(sd=0.0002, spread=2.0, unseen=10),
+        start=0.001,
+    ),
+    Departure(
+        name="surprise",
+        meaning="Migration after the last census, against the prior's changes between periods",
+        moves="migration",
+        root=lambda _, country: Root(
+            periods_after(country.grid, country.last_census),
+            patterns_like(np.diff(_period_means(country), axis=0)),
+        ),
+        defaults=PartSettings(sd=0.45, spread=0),
+    ),
+    Departure(
+        name="surprise_migration",
+        meaning="Further yearly migration after the last census, by age",
+        moves="migration",
+        root=_sudden,
+        defaults=PartSettings(sd=0.007, spread=0, ages=12, years=10),
+    ),
+)
