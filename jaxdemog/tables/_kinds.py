@@ -21,6 +21,7 @@ class Kind:
         signed: Whether the first column of numbers may be negative.
         texts: The tidy columns of text, which are empty where a file lacks them.
         calendar: Whether a whole year is January to December, and not a model's period.
+        sums_sexes: Whether the sexes are added up, so that the tidy rows have none.
         estimates: Whether rows are estimates, of which one date may have several. A file may
             give their 95% limits in place of `sd`.
     """
@@ -35,6 +36,7 @@ class Kind:
     texts: tuple[str, ...] = ()
     calendar: bool = False
     estimates: bool = False
+    sums_sexes: bool = False
 
     @property
     def dimensions(self) -> tuple[str, ...]:
@@ -55,11 +57,12 @@ class Kind:
 
 # Columns that say how uncertain another is, in its units.
 UNCERTAINTY = ("sd", "lower", "upper")
+EVENTS = ("births", "deaths", "net_migrants")
 
 
 _AGES, _YEARS = ("age_start", "age_end"), ("year_start", "year_end")
 _TIPS, _EXPOSED = ("tips_start", "tips_end"), ("deaths", "person_years")
-_ORIGIN, _EVENTS = ("source", "method"), ("births", "deaths", "net_migrants")
+_ORIGIN = ("source", "method")
 _THIELE = ("phi", "psi", "lambda", "delta", "epsilon", "A", "B")
 _KINDS = {
     kind.name: kind
@@ -114,7 +117,13 @@ _KINDS = {
             texts=("method",),
         ),
         Kind(
-            "births", (*_YEARS, "windowed", *_AGES), ("births",), "count", ("age",), calendar=True
+            "births",
+            (*_YEARS, "windowed", "sex", *_AGES),
+            ("births",),
+            "count",
+            ("sex", "age"),
+            calendar=True,
+            sums_sexes=True,
         ),
         Kind(
             "fertility_estimates",
@@ -138,7 +147,7 @@ _KINDS = {
             calendar=True,
             estimates=True,
         ),
-        Kind("yearly", _YEARS, _EVENTS, "count", optional_values=_EVENTS, calendar=True),
+        Kind("yearly", _YEARS, EVENTS, "count", optional_values=EVENTS, calendar=True),
         Kind("curve", _AGES, ("value",), "count"),
     ]
 }

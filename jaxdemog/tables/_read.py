@@ -2,10 +2,12 @@
 
 import functools
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
 from operator import iadd
+from pathlib import Path
 
 import pandas as pd
 
@@ -25,13 +27,15 @@ from jaxdemog.tables.meaning._countries import (
     names_for,
     spelling,
 )
-from jaxdemog.tables.meaning._text import listed, quote
+from jaxdemog.tables.meaning._text import as_toml, listed, quote
 from jaxdemog.tables.meaning._words import is_total
 from jaxdemog.tables.rows._curve import tidy_curves
 from jaxdemog.tables.rows._tidy import tidy
 
 # Enough to show that a table has several countries, without keeping all of a bulk file.
 _PLACES_TO_SAMPLE = 12
+_HINTS = "|".join(TableFile.model_fields.keys() - {"file"})
+_ADVISES_A_HINT = re.compile(rf"\b[Ss]et ({_HINTS})\b|\b({_HINTS}) = |`({_HINTS})`")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,25 @@ def read_table(
     kind = as_kind(kind)
     if by is not None and kind.name != "curve":
         raise InputError("Only curves can be read by a column.")
+    try:
+        return _read_table(kind, source, country, by)
+    except InputError as error:
+        if isinstance(source, str | os.PathLike) and _ADVISES_A_HINT.search(str(error)):
+            error.args = (f"{error}{_how_to_hint(Path(source))}",)
+        raise
+
+
+def _how_to_hint(path: Path) -> str:
+    """A command's option takes only a path, so its hints need a file of their own."""
+    if path.suffix.lower() == ".toml":
+        return ""
+    return (
+        f" Put that in {path.with_suffix('.toml')}, with file = {as_toml(path.name)}, and give "
+        "that file in place of this one."
+    )
+
+
+def _read_table(kind: Kind, source: Source, country: str | None, by: str | None) -> Table:
     if country is not None:
         scans = _scan_for(kind, source, [country], by)
         return _country_table(kind, scans, country)
@@ -206,13 +229,13 @@ def _country_table(kind: Kind, scans: list[Scan], country: str | None) -> Table:
         )
     if not bodies:
         raise _unknown(country or "", scans)
-    rows = _table(kind, bodies, notes)
+    rows = _table(kind, bodies, names, notes)
     return Table(rows, tuple(notes), spelt)
 
 
 def _another_country(scan: Scan, names: set[str]) -> str | None:
     """The country in the title of a file that has no column for one, unless it is ours."""
-    titles = scan.layout.titles
+    titles = [*scan.layout.titles, *filter(None, [scan.grid.sheet])]
     if scan.has_places or scan.hints.trust or not titles or not any(map(iso_code, names)):
         return None
     titled = countries_titled(titles)
@@ -221,10 +244,10 @@ def _another_country(scan: Scan, names: set[str]) -> str | None:
     return None if is_ours else next(iter(titled.values()), None)
 
 
-def _table(kind: Kind, bodies: list[Body], notes: list[str]) -> pd.DataFrame:
+def _table(kind: Kind, bodies: list[Body], names: set[str], notes: list[str]) -> pd.DataFrame:
     parts = []
     for body in bodies:
-        cells = stack(body)
+        cells = stack(body, names)
         parts.append((tidy_curves if kind.name == "curve" else tidy)(cells, body.scan))
         notes += [f"{cells.file}: {note}" for note in cells.notes if note]
     parts = [

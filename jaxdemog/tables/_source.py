@@ -16,7 +16,7 @@ class TableFile(BaseModel):
     """A file, with hints for what cannot be told from its content.
 
     Attributes:
-        file: CSV, TSV, text or Excel; gzipped or not.
+        file: CSV, TSV, text or Excel; gzipped or not. Or a TOML file of these attributes.
         sheet: A workbook's sheet, by name or by number from 1.
         columns: The file's name for each tidy column, such as `{"count": "Residents"}`.
         values: The tidy column that columns such as `Male` and `Female` hold.
@@ -27,6 +27,8 @@ class TableFile(BaseModel):
         sex: The sex of every row, for a file that does not say.
         year: The year, period or date of every row, for a file that does not say.
         where: Keeps the rows whose column has this value, or one of these values.
+        words: What the file's words mean, such as `{"Kobiety": "female", "i wiecej": "+"}`.
+        year_ends: The month, from 1 to 12, in which each year of events or rates ends.
         trust: Take the table for what it is given as, whatever its titles and its numbers suggest.
     """
 
@@ -44,6 +46,8 @@ class TableFile(BaseModel):
     year: Cell | None = None
     where: dict[str, Cell | list[Cell]] = {}
     trust: bool = False
+    words: dict[str, str] = {}
+    year_ends: Literal[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12] | None = None
 
 
 OneSource: TypeAlias = str | os.PathLike[str] | TableFile | pd.DataFrame

@@ -128,13 +128,13 @@ LONG = "Everybody's usual residence on the night of the census as corrected afte
 
 
 @pytest.mark.parametrize(
-    "parts", [{"North": 40, "Kenya": 100, "South": 60}, {LONG: 100, "de facto": 98}]
+    "parts", [{"North": 40, "Everywhere": 100, "South": 60}, {LONG: 100, "de facto": 98}]
 )
 def test_the_rows_that_a_message_advises_are_the_whole_table(read, parts):
     text = in_parts("basis", parts)
     with pytest.raises(InputError) as refused:
         read("census", text)
-    hints = tomllib.loads(re.search(r"where = \{.*\}", str(refused.value))[0])
+    hints = tomllib.loads(re.search(r"where = \{.*?\}", str(refused.value))[0])
     assert read("census", text, **hints).rows["count"].tolist() == [100, 200, 300]
 
 

@@ -19,7 +19,9 @@ def assert_rows(table, columns, expected):
 
 @pytest.mark.parametrize(("kind", "column"), [("births", "births"), ("death_counts", "deaths")])
 def test_a_registers_total_covers_a_calendar_year_and_all_ages(read, kind, column):
-    table = read(kind, f"year,{column},source,preferred / 2010,61,a,0 / 2010,62,b,1 / 2011,63,a,0")
+    table = read(
+        kind, f"year,{column},source,preferred / 2010,61,national,0 / 2010,62,b,1 / 2011,63,a,0"
+    )
     expected = [[2010, 2011, True, 0, NAN, 62], [2011, 2012, True, 0, NAN, 63]]
     assert_rows(table, f"year_start year_end windowed age_start age_end {column}", expected)
     assert any("'preferred' marks" in note for note in table.notes)
@@ -111,7 +113,7 @@ def test_total_fertility_keeps_its_units_beside_rates_per_1000(read):
             "year,age_end,q / 2000,1,0.05 / 2000,5,0.08",
             [["both", 1, 0.05, NAN], ["both", 5, 0.08, NAN]],
         ),
-        ("Infant mortality per 1000 births / year,value / 2000,50", [["both", 1, 0.05, NAN]]),
+        ("Infant mortality per 1,000 births / year,value / 2000,50", [["both", 1, 0.05, NAN]]),
     ],
 )
 def test_child_mortality(read, text, expected):

@@ -28,7 +28,21 @@ def reconcile(parts: list[pd.DataFrame], kind: Kind, notes: list[str]) -> pd.Dat
         rows = _with_exposure(rows, exposure, notes)
     if "dated" in rows:  # Of a base population's files, only some may have it.
         rows = rows.assign(dated=rows["dated"].eq(True))
-    return rows.sort_values(list(kind.keys), ignore_index=True).drop(columns="part")
+    rows = rows.sort_values(list(kind.keys), ignore_index=True).drop(columns="part")
+    return _sexes_together(rows, kind) if kind.sums_sexes else rows
+
+
+def _sexes_together(rows: pd.DataFrame, kind: Kind) -> pd.DataFrame:
+    keys, value = [key for key in kind.keys if key != "sex"], kind.values[0]
+    cell = rows.groupby(keys, dropna=False).ngroup()
+    has_both = (rows["sex"] == "both").groupby(cell).transform("any")
+    for _, row in rows[~has_both & ~cell.duplicated(keep=False)][:1].iterrows():
+        raise InputError(
+            f"{where(row)}: these {value} are {row['sex']}, and the others are missing."
+        )
+    rows, cell = (each[(rows["sex"] == "both") | ~has_both] for each in (rows, cell))
+    rows = rows.assign(**{value: rows[value].groupby(cell).transform("sum")})[~cell.duplicated()]
+    return rows.drop(columns="sex").sort_values(keys, ignore_index=True)
 
 
 def _totals_apart(parts: list[pd.DataFrame], kind: Kind) -> list[pd.DataFrame]:

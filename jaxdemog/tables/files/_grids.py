@@ -52,10 +52,11 @@ class Grid:
 
     @cached_property
     def head(self) -> list[Record]:
-        """The first rows that are not empty, cleaned."""
+        """The first rows that are neither empty nor tags, cleaned."""
         first = islice(self.records(), _HEAD_ROWS)
         rows = ((n, [clean(c) if isinstance(c, str) else c for c in cells]) for n, cells in first)
-        return [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
+        filled = ((number, cells) for number, cells in rows if any(cell != "" for cell in cells))
+        return [(number, cells) for number, cells in filled if not _are_tags(cells)]
 
     def skip_alike(self, cells: int) -> None:
         """Allow the next rows to be left out while their first cells repeat the last row's."""
@@ -63,6 +64,12 @@ class Grid:
     def whole_columns(self, first_row: int, width: int, most_rows: int) -> list[list[Cell]] | None:
         """From a row to the end, if that is quicker than `records` and no row needs care."""
         return None
+
+
+def _are_tags(cells: list[Cell]) -> bool:
+    """Whether a row is one of the Humanitarian Exchange Language, such as `#country+code`."""
+    tags = [re.fullmatch(r"#[a-z]\w*( ?\+\w+)*", str(cell)) for cell in cells if cell != ""]
+    return len(tags) > 1 and all(tags)
 
 
 class _FrameGrid(Grid):

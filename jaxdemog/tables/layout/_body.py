@@ -1,6 +1,6 @@
 """From the rows below a header to rows of data: notes out, and labels filled in."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from jaxdemog.tables.layout._cells import each
 from jaxdemog.tables.layout._scan import Scan, leaves_repeats_blank
 from jaxdemog.tables.meaning._labels import read_age, read_sex, read_time, reads_as
 from jaxdemog.tables.meaning._numbers import is_number, plain_numbers
-from jaxdemog.tables.meaning._text import clean, fold, listed
-from jaxdemog.tables.meaning._words import starts_note
+from jaxdemog.tables.meaning._text import clean, fold, listed, quote
+from jaxdemog.tables.meaning._words import is_summary, starts_note
 
 READERS = {"age": read_age, "year": read_time, "sex": read_sex}
 
@@ -26,6 +26,7 @@ class Body:
         columns: Their cells, by position; and by role, the labels that sections give them.
         remarks: The text of the rows that are not data.
         notes: What has been assumed so far.
+        limits: The lower and upper limits that other rows gave to each column of numbers.
     """
 
     scan: Scan
@@ -33,10 +34,30 @@ class Body:
     columns: dict[int | str, np.ndarray]
     remarks: list[str]
     notes: list[str]
+    limits: dict[tuple[str, int], np.ndarray] = field(default_factory=dict)
+
+    @property
+    def positions(self) -> list[int]:
+        return [name for name in self.columns if isinstance(name, int)]
+
+    def headed(self, *roles: str) -> list[int]:
+        return [at for at in self.scan.layout.headed(*roles) if at in self.columns]
 
     def only(self, kept: np.ndarray) -> "Body":
         columns = {name: cells[kept] for name, cells in self.columns.items()}
-        return replace(self, rows=self.rows[kept], columns=columns)
+        limits = {name: cells[kept] for name, cells in self.limits.items()}
+        return replace(self, rows=self.rows[kept], columns=columns, limits=limits)
+
+    def preferring(self, position: int, kept: np.ndarray) -> "Body":
+        """The rows that are kept for their cell in a column, with a note. If none is, all stay."""
+        if kept.all() or not kept.any():
+            return self
+        values = listed([quote(cell) for cell in dict.fromkeys(self.columns[position][kept])], 3)
+        self.notes.append(
+            f"Only the rows whose {self.scan.layout.column_name(position)} is {values} were read; "
+            f"{(~kept).sum():,} others were set aside."
+        )
+        return self.only(kept)
 
 
 def find_body(scan: Scan, stored: list[Cell]) -> Body:
@@ -46,9 +67,10 @@ def find_body(scan: Scan, stored: list[Cell]) -> Body:
     if (np.diff(rows) <= 0).any():
         rows, order = np.unique(rows, return_index=True)
         table = table[order]
+    rows, ragged, by_position = _unfolded(scan, rows, table)
     values, are_numbers = {column.position for column in scan.layout.values}, False
     columns: dict[int | str, np.ndarray] = {}
-    for position, cells in zip(scan.positions, table.T[2:], strict=True):
+    for position, cells in by_position.items():
         if position not in values:
             columns[position] = each(cells, clean, object)
         elif plain_numbers(cells) is None:
@@ -57,15 +79,43 @@ def find_body(scan: Scan, stored: list[Cell]) -> Body:
             columns[position], are_numbers = cells, True
     body = Body(scan, rows, columns, [], [])
     is_data = _is_data(body, are_numbers)
-    for row in body.rows[is_data & table[:, 1].astype(bool)][:1]:
+    for row in body.rows[is_data & ragged][:1]:
         raise InputError(
             f"{scan.grid.name}, row {row}: its cells do not line up with the "
             f"{len(scan.layout.headings)} headings. Put quotes around a cell that holds the "
             "separator, such as a number with a comma."
         )
     body = _fill_down(body if is_data.all() else _read_other_rows(body, is_data).only(is_data))
+    body = _without_summaries(body)
     for position, allowed in scan.filters.items():
         body = body.only(each(body.columns[position], lambda cell, ok=allowed: fold(cell) in ok))  # type: ignore[misc]
+    return body
+
+
+def _unfolded(
+    scan: Scan, rows: np.ndarray, table: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
+    """The rows' numbers, which are ragged, and the columns, with later panels below the first."""
+    layout, columns = scan.layout, dict(zip(scan.positions, table.T[2:], strict=True))
+    offsets = (0, *layout.panels)
+    if layout.panels:
+        columns = {
+            at: np.concatenate([columns[at + offset * (at in layout.panel)] for offset in offsets])
+            for at in columns
+            if at < layout.panel.stop
+        }
+    return np.tile(rows, len(offsets)), np.tile(table[:, 1].astype(bool), len(offsets)), columns
+
+
+def _without_summaries(body: Body) -> Body:
+    """Set aside rows such as "Median age"."""
+    keys = body.scan.layout.keys
+    for position in (keys[role] for role in ("age", "age_start", "year", "sex") if role in keys):
+        cells = body.columns[position]
+        if (summary := each(cells, is_summary)).any():
+            names = listed([quote(cell) for cell in dict.fromkeys(cells[summary])], 3)
+            body.notes.append(f"Set aside: {summary.sum():,} rows of summaries ({names}).")
+            body = body.only(~summary)
     return body
 
 
@@ -132,6 +182,8 @@ def _fill_down(body: Body) -> Body:
     """Repeat the labels that a table gives only once."""
     keys, columns = body.scan.layout.keys, dict(body.columns)
     labels = [keys[role] for role in keys if not role.endswith(("_end", "_width", "use"))]
+    # A column such as Area may name the whole and its parts once, at the left of the labels.
+    labels += [at for at in body.positions if at < min(labels, default=0)]
     for position in {*labels, *body.scan.filters} | ({*body.scan.layout.codes} & {0}):
         cells = columns[position]
         blank = cells == ""

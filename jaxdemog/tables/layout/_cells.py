@@ -14,7 +14,7 @@ from jaxdemog.tables.meaning._text import clean, quote
 T = TypeVar("T")
 
 
-def each(cells: np.ndarray, function: Callable[[Cell], object], dtype: type = bool) -> np.ndarray:
+def each(cells: np.ndarray, function: Callable[..., object], dtype: type = bool) -> np.ndarray:
     """Apply a function to a column, once for each distinct cell."""
     codes, distinct = pd.factorize(cells)
     return np.array([function(cell) for cell in distinct], dtype=dtype)[codes]
@@ -31,6 +31,9 @@ class Cells:
         context: The text around the table: titles, the sheet's name, notes.
         notes: What has been assumed so far.
         indicators: The cells of any columns that say what the numbers are, or in what units.
+        asides: The heading of the years, and the text of each column that has only one.
+        scales: The factor of each row's counts, and the column that gives it.
+        signs: By role, the factor that percent signs in the cells call for, and that reason.
         problems: The first thing wrong with each row, by position.
     """
 
@@ -40,6 +43,9 @@ class Cells:
     context: list[str]
     notes: list[str]
     indicators: list[str]
+    asides: list[str]
+    scales: tuple[np.ndarray, str] | None = None
+    signs: dict[str, tuple[float, str]] = field(default_factory=dict)
     problems: dict[int, str] = field(default_factory=dict)
 
     def read(

@@ -1,4 +1,4 @@
-"""Choosing among rows that repeat: for several indicators, variants or parts of the country."""
+"""Choosing among rows that repeat: for several variants, sources or parts of the country."""
 
 import re
 from dataclasses import replace
@@ -11,131 +11,174 @@ from jaxdemog._errors import InputError
 from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._body import Body
 from jaxdemog.tables.layout._cells import each
+from jaxdemog.tables.layout._indicators import in_words
 from jaxdemog.tables.layout._scan import CENTRAL_VARIANTS
+from jaxdemog.tables.meaning._countries import UnknownCountry, iso_code, spelling
 from jaxdemog.tables.meaning._labels import reads_as
 from jaxdemog.tables.meaning._numbers import evident_mark, read_number
 from jaxdemog.tables.meaning._quantities import speaks_for
 from jaxdemog.tables.meaning._text import as_toml, clean, listed, quote, squash
-from jaxdemog.tables.meaning._words import (
-    is_total,
-    sex_named_in,
-    spellings,
-    squashed,
-)
+from jaxdemog.tables.meaning._words import SEXES, is_total, mentions, squashed
+
+Labels = list[int | str]
 
 # Two versions of one population differ by less than this share.
 _ALIKE = 0.15
 _FEWEST_TO_COMPARE = 4
-
-
-def indicator_columns(body: Body, *roles: str) -> list[int]:
-    """Those with a heading of these roles, such as "indicator" or "unit", the best first."""
-    headings = body.scan.layout.headings
-    known = [word for role in roles for word in spellings(role)]
-    found = [at for at in body.scan.positions if squash(headings[at]) in known]
-    return sorted(found, key=lambda at: known.index(squash(headings[at])))
+_ROUNDING_OF_PARTS = 0.005
+_MOST_LEVELS = 3  # Of regions below the nation, each of which adds up to it.
+# Events by year of occurrence are better than by year of registration, and revisions are better.
+_MERITS = {
+    "preferred": lambda cell: squash(cell) in squashed("label.yes"),
+    "basis": lambda cell: mentions(cell, "label.occurrence"),
+    "edition": lambda cell: clean(cell).isdecimal() and float(cell),
+}
 
 
 def text_columns(body: Body) -> dict[str, int]:
     """The position of each tidy column of text that the file has."""
     layout, named = body.scan.layout, body.scan.hints.columns
-    found = {
-        role: layout.position(named[role])
-        if role in named
-        else next(iter(indicator_columns(body, role)), None)
-        for role in layout.kind.texts
-    }
-    return {role: at for role, at in found.items() if at in body.columns and at is not None}
+    found = {}
+    for role in layout.kind.texts:
+        headed = [at for at in body.headed(role) if at not in body.headed("indicator")]
+        at = layout.position(named[role]) if role in named else next(iter(headed), None)
+        if at is not None and at in body.columns:
+            found[role] = at
+    return found
 
 
-def with_the_indicator(body: Body) -> Body:
-    """Keep the rows of the quantity that is wanted, and take any sex from their indicator."""
-    layout, hints = body.scan.layout, body.scan.hints
-    role = layout.values[0].role
-    for position in indicator_columns(body, "indicator"):
-        wanted = each(body.columns[position], lambda cell: speaks_for(str(cell), role))
-        if wanted.any() and not wanted.all() and not hints.trust:
-            body = _only(body, position, wanted)
-        has_sex = layout.down("sex") or layout.across("sex") or "sex" in body.columns
-        if "sex" in layout.kind.dimensions and not has_sex and hints.sex is None:
-            sexes = each(body.columns[position], _sex_of_indicator, object)
-            if any(sexes != "both"):
-                body.notes.append(f"The sex was taken from {layout.column_name(position)}.")
-                body = replace(body, columns=body.columns | {"sex": sexes})
-    return body
+def without_parts(body: Body, country: set[str]) -> Body:
+    """Where rows repeat for Total, Urban and Rural, or Median, Lower and Upper, keep the first.
 
-
-def _sex_of_indicator(cell: Cell) -> str:
-    named = sex_named_in(str(cell))
-    return named.pop() if len(named) == 1 else "both"
-
-
-def _only(body: Body, position: int, kept: np.ndarray) -> Body:
-    values = listed([quote(cell) for cell in dict.fromkeys(body.columns[position][kept])], 3)
-    body.notes.append(
-        f"Only the rows whose {body.scan.layout.column_name(position)} is {values} were read; "
-        f"{(~kept).sum():,} others were set aside."
-    )
-    return body.only(kept)
-
-
-def without_parts(body: Body) -> Body:
-    """Where rows repeat for Total, Urban and Rural, or Median, Lower and Upper, keep the first."""
+    Args:
+        body: The rows of one place.
+        country: The spellings of the country that is wanted, if one is.
+    """
     layout = body.scan.layout
     read = {*layout.keys.values(), *layout.codes, *(column.position for column in layout.values)}
     labels = [
         name for name in body.columns if name in layout.keys.values() or isinstance(name, str)
     ]
     labels += [at for role, at in text_columns(body).items() if role in layout.kind.keys]
-    others = [at for at in body.scan.positions if at not in read and at not in labels]
-    for position in indicator_columns(body, "preferred"):
-        body = _preferred(body, position, labels)
+    others = [at for at in body.positions if at not in read and at not in labels]
+    body = _best(body, "preferred", labels)
+    if layout.kind.estimates:
+        body = _observations(body)
     for position in others:
-        cells = body.columns[position]
-        whole = each(cells, _is_whole)
+        whole = each(body.columns[position], _is_whole)
         if whole.any() and not whole.all() and _repeats(body, labels).any():
-            body = _only(body, position, whole)
-    if others and "curve" not in layout.keys and (repeats := _repeats(body, labels)).any():
-        _explain_repeats(body, repeats, labels, others)
+            body = _with_limits(body, position, whole, labels).preferring(position, whole)
+    if layout.kind.calendar:
+        body = _best(_best(body, "basis", labels), "edition", labels)
+    if others and "curve" not in layout.keys:
+        for position in others if layout.kind.name != "curve" else []:
+            if _repeats(body, labels).any():
+                body = _nation(body, position, labels, country)
+        if (repeats := _repeats(body, labels)).any():
+            _explain_repeats(body, repeats, labels, others)
     return body
-
-
-def _preferred(body: Body, position: int, labels: list[int | str]) -> Body:
-    """Of rows with the same labels, those that a column marks, if it marks any."""
-    marked = each(body.columns[position], lambda cell: squash(cell) in squashed("label.yes"))
-    same = [pd.factorize(body.columns[name])[0] for name in labels] or np.zeros(len(marked))
-    kept = marked | ~pd.Series(marked).groupby(same).transform("any").to_numpy()
-    if not kept.all():
-        body.notes.append(
-            f"{(~kept).sum():,} rows were set aside for those that "
-            f"{body.scan.layout.column_name(position)} marks."
-        )
-    return body.only(kept)
 
 
 def _is_whole(cell: Cell) -> bool:
     first_word = re.split("[ ,:]", clean(cell))[0]
-    words = (*CENTRAL_VARIANTS, *squashed("label.whole"))
+    words = (*CENTRAL_VARIANTS, *squashed("label.whole", "label.modelled_series"))
     return is_total(first_word) or is_total(cell) or squash(cell) in words
 
 
-def _repeats(body: Body, names: list[int | str]) -> np.ndarray:
-    frame = pd.DataFrame(
-        {name: pd.factorize(body.columns[name])[0] for name in names}, index=body.rows
+def _among(cells: np.ndarray, meaning: str) -> np.ndarray:
+    return each(cells, lambda cell: squash(cell) in squashed(meaning))
+
+
+def _series(body: Body, names: Labels) -> np.ndarray:
+    """A number for each row, which is the same for rows whose labels are."""
+    codes = pd.DataFrame({name: pd.factorize(body.columns[name])[0] for name in names})
+    return codes.groupby(names).ngroup().to_numpy() if names else np.zeros(len(body.rows), int)
+
+
+def _repeats(body: Body, names: Labels) -> np.ndarray:
+    return pd.Series(_series(body, names)).duplicated().to_numpy()
+
+
+def _observations(body: Body) -> Body:
+    """UN IGME lists the surveys that it used, those that it excluded, and its own curve."""
+    for position in body.headed("status"):
+        excluded = each(body.columns[position], lambda cell: mentions(cell, "label.excluded"))
+        body = body.preferring(position, ~excluded)
+    for position in body.headed("source")[:1]:
+        body = body.preferring(position, ~_among(body.columns[position], "label.modelled_series"))
+    return body
+
+
+def _with_limits(body: Body, position: int, central: np.ndarray, labels: Labels) -> Body:
+    """Give each median the numbers of the rows that this column calls its lower and upper limit."""
+    limits, series = {}, _series(body, labels)
+    for role in ("lower", "upper") if body.scan.layout.kind.estimates else ():
+        rows = _among(body.columns[position], f"heading.{role}")
+        partner = pd.Series(np.flatnonzero(rows), series[rows])
+        if rows.any() and partner.index.is_unique and np.isin(series[central], partner.index).all():
+            index = partner.reindex(series, fill_value=0).to_numpy()
+            for column in body.scan.layout.values:
+                limits[role, column.position] = body.columns[column.position][index]
+    return replace(body, limits=body.limits | limits)
+
+
+def _best(body: Body, role: str, labels: Labels) -> Body:
+    """Of rows with the same labels, those that a column of this role marks as the best."""
+    for position in body.headed(role):
+        merit = pd.Series(each(body.columns[position], _MERITS[role], float))
+        kept = (merit == merit.groupby(_series(body, labels)).transform("max")).to_numpy()
+        if not kept.all():
+            body.notes.append(
+                f"{(~kept).sum():,} rows were set aside for the versions that "
+                f"{body.scan.layout.column_name(position)} marks as better."
+            )
+            body = body.only(kept)
+    return body
+
+
+def _nation(body: Body, position: int, labels: Labels, country: set[str]) -> Body:
+    """The rows of the whole country, if this column sets them among those of its regions."""
+    cells = body.columns[position]
+    # Shorter words would be taken for codes.
+    codes = {c: len(spelling(str(c))) > 3 and iso_code(str(c)) for c in dict.fromkeys(cells)}
+    named = [cell for cell, code in codes.items() if code and (not country or code in country)]
+    if not body.scan.layout.kind.additive:
+        are_countries = 2 * sum(map(bool, codes.values())) > len(codes)
+        is_clear = len(named) == 1 and not are_countries
+        return body.preferring(position, cells == named[0]) if is_clear else body
+    sizes = _numbers(body).abs().groupby(cells).mean().fillna(0)
+    largest = sizes.idxmax()
+    # A region may have the name of its country, but then it does not outweigh all the others.
+    outweighs = largest in named and sizes[largest] >= (1 - _ROUNDING_OF_PARTS) * sizes.sum() / 2
+    if not (outweighs or _is_sum_of_the_rest(body, cells == largest, labels)):
+        return body
+    is_another = codes[largest] and largest not in named and any(map(iso_code, country))
+    if is_another and not body.scan.hints.trust:
+        raise UnknownCountry(f"{body.scan.grid.name} is a table of {quote(largest)}.")
+    return body.preferring(position, cells == largest)
+
+
+def _is_sum_of_the_rest(body: Body, whole: np.ndarray, labels: Labels) -> bool:
+    """Whether some rows equal the sum of two or more others, at enough ages or dates to be sure."""
+    numbers, series = _numbers(body), _series(body, labels)
+    own, rest = (numbers.where(rows).groupby(series).sum() for rows in (whole, ~whole))
+    parts = (~whole).sum() / whole.sum()
+    # Equal parts would pass for a whole and its levels.
+    stands_out = numbers[~whole].abs().max() < (1 - _ROUNDING_OF_PARTS) * own.abs().max()
+    return (len(own) >= _FEWEST_TO_COMPARE and parts > 1 and stands_out) and any(
+        (rest - levels * own).abs().sum() <= _ROUNDING_OF_PARTS * own.abs().sum()
+        for levels in range(1, _MOST_LEVELS + 1)
     )
-    return frame.duplicated().to_numpy() if names else np.arange(len(body.rows)) > 0
 
 
-def _explain_repeats(
-    body: Body, repeats: np.ndarray, labels: list[int | str], others: list[int]
-) -> None:
+def _explain_repeats(body: Body, repeats: np.ndarray, labels: Labels, others: list[int]) -> None:
     """Name the column that tells repeated rows apart, if one does."""
     layout, at = body.scan.layout, repeats.argmax()
     for position in sorted(others, key=lambda position: len(set(body.columns[position]))):
         cells = body.columns[position]
         if (
             layout.headings[position]
-            and len(set(cells)) < len(cells)
+            and (len(set(cells)) < len(cells) or not layout.down("age"))
             and not _repeats(body, [*labels, position])[at]
         ):
             values = listed([quote(cell) for cell in dict.fromkeys(cells)])
@@ -149,31 +192,40 @@ def _explain_repeats(
 def _advice(body: Body, position: int) -> str:
     """Suggest a value only if its rows are the whole table."""
     layout, cells = body.scan.layout, body.columns[position]
+    role = layout.values[0].role
     heading, first = as_toml(layout.headings[position]), cells[0]
     if layout.kind.name == "curve":
         where = f"where = {{ {heading} = {as_toml(first)} }}"
         return f"Choose rows with {where}, or smooth each with --by {heading}."
-    are_parts = all(squash(cell) in squashed("label.part") for cell in set(cells))
+    where = f"where = {{ {heading} = 'NAME' }}"
+    if position in body.headed("indicator") and not any(
+        speaks_for(c, role) for c in in_words(body, position)
+    ):
+        return f"None of them says that it holds {role}. If one does, set {where}."
+    distinct = set(cells)
+    are_parts = all(mentions(cell, "label.part") for cell in distinct)
+    are_parts |= position in body.headed("month")
     if layout.kind.estimates and not are_parts:
         return f"If each is an estimate for everyone, set columns = {{ source = {heading} }}."
+    lacks_sex = "sex" in layout.kind.dimensions and not layout.has("sex") and not are_parts
+    sexes = f" If they are the sexes, set columns = {{ sex = {heading} }}." * (
+        lacks_sex and len(distinct) <= len(SEXES)
+    )
     if layout.kind.additive and not are_parts:
-        sizes = _sizes(body, cells)
+        sizes = _numbers(body).abs().groupby(cells).mean().fillna(0)
         largest, rest = sizes.max(), sizes.sum() - sizes.max()
-        if len(sizes) > 2 and np.isclose(largest, rest, rtol=0.005):
+        if len(sizes) > 2 and np.isclose(largest, rest, rtol=_ROUNDING_OF_PARTS):
             first = sizes.idxmax()
         elif len(cells) >= _FEWEST_TO_COMPARE:
             are_parts = sizes.min() < (1 - _ALIKE) * largest
     if are_parts:
-        return "None of them is the whole. Combine them first, or keep one part with `where`."
-    return f"Choose the one that is the whole, as in where = {{ {heading} = {as_toml(first)} }}."
+        return f"None of them is the whole. Combine them first.{sexes}"
+    where = f"where = {{ {heading} = {as_toml(first)} }}"
+    return f"Choose the one that is the whole, as in {where}.{sexes}"
 
 
-def _sizes(body: Body, labels: np.ndarray) -> pd.Series:
-    """For each label, the mean size of its numbers."""
+def _numbers(body: Body) -> pd.Series:
+    """The first column of numbers, with NaN for what is not one."""
     cells = body.columns[body.scan.layout.values[0].position]
-    mark = evident_mark(cells) or "."
-    numbers = [
-        read_number(cell, mark) if reads_as(partial(read_number, mark=mark), cell) else np.nan
-        for cell in cells
-    ]
-    return pd.Series(numbers).abs().groupby(labels).mean()
+    read = partial(read_number, mark=evident_mark(cells) or ".")
+    return pd.Series(each(cells, lambda c: read(c) if reads_as(read, c) else np.nan, float))

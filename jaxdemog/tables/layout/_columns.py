@@ -14,14 +14,16 @@ from jaxdemog.tables.layout._headings import (
     value_column,
 )
 from jaxdemog.tables.layout._layout import Layout, NoLayout, missing_column
+from jaxdemog.tables.meaning._codes import spelt_out
 from jaxdemog.tables.meaning._countries import iso_code
 from jaxdemog.tables.meaning._labels import read_age, read_sex, read_time, reads_as
 from jaxdemog.tables.meaning._numbers import is_number
-from jaxdemog.tables.meaning._quantities import mismatch, speaks_against
-from jaxdemog.tables.meaning._text import fold, listed, quote, squash
+from jaxdemog.tables.meaning._quantities import ages_in, mismatch, speaks_against
+from jaxdemog.tables.meaning._text import clean, fold, listed, quote, squash
+from jaxdemog.tables.meaning._times import years_of_survey
 from jaxdemog.tables.meaning._words import SEXES, either, sex_of, spellings, squashed
 
-_NEVER_AGES = ("indicator", "unit", "month", "source", "method", "preferred", "footnote")
+_NEVER_AGES = ("indicator", "unit", "month", "source", "method", "preferred", "footnote", "scale")
 
 
 def with_keys(layout: Layout, stacks: list[list[str]], chosen: dict[str, int]) -> Layout:
@@ -53,6 +55,36 @@ def with_keys(layout: Layout, stacks: list[list[str]], chosen: dict[str, int]) -
                 codes.append(position)
             elif role:
                 keys[role] = position
+    if "age" in keys and "age" not in chosen and keys.keys().isdisjoint(("age_end", "age_width")):
+        keys["age"] = _labels_of_ages(layout, len(stacks))
+    return layout
+
+
+def _labels_of_ages(layout: Layout, width: int) -> int:
+    """A column of labels such as 0-4 and 85+ says more than one of their starts or their codes."""
+    plain = layout.keys["age"]
+    if layout.kind.name == "curve" or not all(map(is_number, layout.cells(plain))):
+        return plain
+    for position in (at for at in range(width) if at not in layout.keys.values()):
+        pairs = {(row[position], row[plain]) for row in layout.sample}
+        labels = {label for label, _ in pairs}
+        is_as_fine = len(labels) == len(pairs) > 1
+        has_groups = any(not is_number(c) and re.search(r"\d", str(c)) for c in labels)
+        if is_as_fine and has_groups and all(reads_as(read_age, cell) for cell in labels):
+            return position
+    return plain
+
+
+def dated_by_survey(layout: Layout) -> Layout:
+    """Rates with no other time are dated by a column such as "Survey" that holds "2014 DHS"."""
+    kind = layout.kind
+    if "year" not in kind.dimensions or "survey" in kind.dimensions or layout.has("year"):
+        return layout
+    # A name such as "2008-09 DHS" has both years, where a column of years has the first.
+    for position in layout.headed("survey_years", "survey", "source") if not kind.additive else []:
+        cells = layout.cells(position)
+        if cells and all(years_of_survey(clean(cell)) for cell in cells):
+            return replace(layout, keys=layout.keys | {"year": position}, by_survey=True)
     return layout
 
 
@@ -75,7 +107,13 @@ def _role_by_content(layout: Layout, position: int) -> str | None:
         return "sex" if all(reads_as(read_sex, cell) for cell in cells) else None
     if "year" in lacking and cells and not heading and all(reads_as(read_time, c) for c in cells):
         return "year"
-    if "age" in lacking and any(re.search(r"\d", str(text)) for text in texts):
+    # Beside a child's mortality, groups are of the mother's age or of years before a survey.
+    may_be_age = "age" in lacking and layout.kind.name != "child_mortality"
+    if (
+        may_be_age
+        and heading not in spellings("tips")
+        and any(re.search(r"\d", str(text)) for text in texts)
+    ):
         return "age" if all(reads_as(read_age, cell) for cell in cells) else None
     return None
 
@@ -90,9 +128,11 @@ def value_columns(
     implied = {sex: {"sex": sex} for sex in SEXES}
     implied |= {name: {"age": ages} for name, ages in implied_ages(kind).items()}
     given = [
-        ValueColumn(at, layout.headings[at], default if role in implied else role, 0, labels)
+        ValueColumn(
+            at, " ".join(filter(None, stacks[at])), default if role in implied else role, 0, labels
+        )
         for role, at in chosen.items()
-        if (labels := implied.get(role, {})) or role in kind.numbers
+        if ((labels := implied.get(role, {})) or role in kind.numbers) and at < len(stacks)
     ]
     if kind.name == "curve":
         return given or _curve_values(layout, free, grid)
@@ -175,6 +215,9 @@ def check_complete(layout: Layout, grid: Grid, hints: TableFile, absent: list[st
         for name in ("age", "tips")
         if name in kind.dimensions and name not in kind.optional and not layout.has(name)
     ]
+    indicators = (cell for at in layout.headed("indicator") for cell in layout.cells(at))
+    if any(ages_in(spelt_out(clean(cell)), kind.values[0]) for cell in indicators):
+        lacking = [name for name in lacking if name != "age"]
     for name in ("age", "year", "tips"):
         start, end = f"{name}_start", f"{name}_end"
         closed = (
@@ -212,7 +255,7 @@ def may_hide_ages(layout: Layout) -> bool:
         cells = set(map(str, layout.cells(at)))
         short = [cell for cell in cells if re.search(r"(?<!\d)\d\d?(?!\d)", cell)]
         is_known = at in read or role_of(heading, _NEVER_AGES)
-        if not is_known and len(short) > 1 and 2 * len(short) > len(cells):
+        if not is_known and len(short) > 1 and 3 * len(short) > len(cells):
             return True
     return False
 

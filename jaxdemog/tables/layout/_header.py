@@ -1,12 +1,18 @@
 """Finding a table's header among its titles and rows."""
 
+import re
 from dataclasses import replace
-from itertools import dropwhile, zip_longest
+from itertools import dropwhile, product, zip_longest
 
 from jaxdemog.tables._kinds import LIFE_TABLE, Kind
 from jaxdemog.tables._source import Cell, TableFile
 from jaxdemog.tables.files._grids import Grid
-from jaxdemog.tables.layout._columns import check_complete, value_columns, with_keys
+from jaxdemog.tables.layout._columns import (
+    check_complete,
+    dated_by_survey,
+    value_columns,
+    with_keys,
+)
 from jaxdemog.tables.layout._headings import key_roles, role_of, value_column
 from jaxdemog.tables.layout._layout import Layout, NoLayout
 from jaxdemog.tables.meaning._labels import read_time, reads_as
@@ -116,6 +122,8 @@ def _stack(grid: Grid, index: int, kind: Kind) -> list[list[str]]:
         starts_well = has_keys or not texts[0] or value_column(0, texts[:1], kind)
         if above_number != number - len(rows) or not any(texts[1:]) or not starts_well:
             break
+        if all(texts) and not has_keys and _is_sentence(texts, len(last)):
+            break
         if " " in grid.separator:  # nothing shows which columns a word stands above
             break
         rows.insert(0, texts)
@@ -128,8 +136,63 @@ def _stack(grid: Grid, index: int, kind: Kind) -> list[list[str]]:
     return rows
 
 
+def _is_sentence(texts: list[str], width: int) -> bool:
+    """Whether a row is a title that its commas have cut into cells."""
+    return len(texts) < width or any(re.match(r"000\b", text) for text in texts)
+
+
+def _pivot(grid: Grid, index: int) -> tuple[list[list[str]], list[str]] | None:
+    """A header whose upper rows start with their own names, and whose last names only the labels.
+
+    That is how a pivot table is saved. It returns the rows without those names, and the names.
+    """
+    number, last = grid.head[index]
+    labels = max(at for at, cell in enumerate(last) if cell != "") + 1
+    first_row = next((cells for _, cells in grid.head[index + 1 : index + 2]), [])
+    if any(map(is_number, last)) or not any(map(is_number, first_row[labels:])):
+        return None
+    rows = [list(map(clean, last[:labels]))]
+    names: list[str] = []
+    for above_number, above in reversed(grid.head[max(0, index - _MOST_HEADER_ROWS) : index]):
+        texts = list(map(clean, above))
+        if above_number != number - len(rows) or not any(texts[labels:]):
+            break
+        rows.insert(0, [""] * labels + texts[labels:])
+        names += filter(None, texts[:labels])
+    if not names or " " in grid.separator:
+        return None
+    width = max(map(len, rows))
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    for upper, position in product(rows[:-2], range(labels + 1, width)):
+        if not upper[position] and rows[-2][position]:
+            upper[position] = upper[position - 1]
+    return rows, names
+
+
+def _title(cells: list[Cell], separator: str) -> str:
+    """A row above the header as the sentence that it was."""
+    texts = filter(None, map(clean, cells))
+    if " " in separator:
+        return " ".join(texts)
+    return re.sub(r"(?<=\d), (?=\d{3}\b)", ",", ", ".join(texts))
+
+
+def _with_panels(layout: Layout, stacks: list[list[str]]) -> Layout:
+    """Find where a long table goes on to the right, under the same headings again."""
+    for start, stack in enumerate(stacks):
+        offsets = [at - start for at in range(start + 1, len(stacks)) if stacks[at] == stack]
+        if not offsets or not role_of(stack[-1], ["age", "age_start", "year"]):
+            continue
+        # Empty columns may part the panels.
+        stop = max(at for at in range(start, start + offsets[0]) if any(stacks[at])) + 1
+        panels = (stacks[start + offset : stop + offset] for offset in offsets)
+        if stop > start + 1 and all(panel == stacks[start:stop] for panel in panels):
+            return replace(layout, panels=tuple(offsets), panel=range(start, stop))
+    return layout
+
+
 def _layout_at(grid: Grid, index: int, kind: Kind, hints: TableFile) -> Layout:
-    rows = _stack(grid, index, kind)
+    rows, names = _pivot(grid, index) or (_stack(grid, index, kind), [])
     stacks = [list(stack) for stack in zip(*rows, strict=True)]
     first = _first_below(grid, index)
     below = (cells for _, cells in grid.head[first : index + _SAMPLE_ROWS])
@@ -142,15 +205,18 @@ def _layout_at(grid: Grid, index: int, kind: Kind, hints: TableFile) -> Layout:
         keys={},
         codes=[],
         values=[],
-        titles=[" ".join(clean(cell) for cell in cells).strip() for cells in above],
+        titles=[*(_title(cells, grid.separator) for cells in above), *names],
         sample=[
             cells + [""] * (len(stacks) - len(cells)) for cells in below if _looks_like_data(cells)
         ],
     )
     named = {role: layout.position(heading) for role, heading in hints.columns.items()}
     chosen = {role: position for role, position in named.items() if position is not None}
+    layout = _with_panels(layout, stacks)
+    stacks = stacks[: layout.panel.stop] if layout.panels else stacks
     layout = with_keys(layout, stacks, chosen)
     layout = replace(layout, values=value_columns(layout, stacks, chosen, hints, grid))
+    layout = layout if hints.year is not None else dated_by_survey(layout)
     check_complete(
         layout, grid, hints, [hints.columns[role] for role in named.keys() - chosen.keys()]
     )

@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import product
 
 from jaxdemog.tables._kinds import Kind
+from jaxdemog.tables.meaning._codes import spelt_out
 from jaxdemog.tables.meaning._labels import read_age, read_time, reads_as
 from jaxdemog.tables.meaning._text import fold, squash
 from jaxdemog.tables.meaning._words import (
@@ -71,6 +73,7 @@ def key_roles(kind: Kind) -> list[str]:
         "year": ["year", "date", "year_start", "year_end"],
         "tips": ["tips", "tips_start", "tips_end"],
     }
+    forms["year"] += ["year_width"] if kind.estimates else []
     return [
         "country",
         "code",
@@ -102,12 +105,12 @@ def _plainer(heading: str, may_be_age: bool) -> Iterator[str]:
 
 def value_column(position: int, stack: list[str], kind: Kind) -> ValueColumn | None:
     """The column of numbers under a stack of headings, top first; None if it is something else."""
-    heading = " ".join(filter(None, stack))
-    parts = [_understand(text, kind) for text in stack if text]
-    if not parts or (kind.measure == "people" and _is_share(heading)):
+    heading, texts = " ".join(filter(None, stack)), list(map(spelt_out, filter(None, stack)))
+    parts = [_understand(text, kind) for text in texts]
+    if not parts or (kind.measure == "people" and _is_share(" ".join(texts))):
         return None
     understood = [part for part in parts if part is not None]
-    if not understood or (parts[-1] is None and not _units().search(fold(stack[-1]))):
+    if not understood or (parts[-1] is None and not _units().search(fold(texts[-1]))):
         return None
     role, rank = next(((role, rank) for role, rank, _ in understood[::-1] if role), ("", _UNNAMED))
     if not role:
@@ -142,21 +145,29 @@ def _understand(heading: str, kind: Kind) -> tuple[str, int, dict[str, str]] | N
     for text in (re.sub(r"[()\[\]]", " ", words), _BRACKETS.sub(" ", words)):
         rest, labels = _take_labels(text, kind)
         name = re.sub(either("heading.filler"), "", rest)
-        if named := _named(name, kind):
+        if named := _named(name, kind) or role_of(_without_central(name), kind.numbers):
             return (*named, labels)
         if labels and not squash(name):
             return "", _UNNAMED, labels
-        if "age" in kind.dimensions and (found := _with_age(rest.strip(), kind)):
+        if "age" in kind.dimensions and (found := _with_age(rest.strip(" ,;:"), kind)):
             return *found[:2], labels | {"age": found[2]}
     return None
 
 
+def _without_central(heading: str) -> str:
+    """The name in a heading such as "U5MR median"."""
+    return re.sub(either("heading.central"), "", heading)
+
+
 def _estimate(heading: str, kind: Kind) -> tuple[str, int, dict[str, str]] | None:
     """A heading such as `tfr`, `IMR male` or `q5_lower`, whose quantity implies its ages."""
-    words = _without_units(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading))
-    for name, ages in implied_ages(kind).items():
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading)
+    # Brackets may hold a sex or a limit, or else only units.
+    readings = _units().sub("", re.sub(r"[()\[\]]", " ", fold(spaced))), _without_units(spaced)
+    for words, (name, ages) in product(readings, implied_ages(kind).items()):
         rest, found = re.subn(either(f"heading.{name}"), " ", words, count=1)
         rest, labels = _take_labels(rest, kind)
+        rest = re.sub(either("heading.filler"), "", _without_central(rest))
         named = _named(rest, kind) if squash(rest) else ("", 0)
         if found and named:
             return named[0] or kind.values[0], 0, labels | {"age": ages}

@@ -7,6 +7,9 @@ from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._headings import ValueColumn
 from jaxdemog.tables.meaning._text import clean, listed, quote, squash
+from jaxdemog.tables.meaning._words import spellings
+
+_INDICATOR = ("indicator", "indicatorname")
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Layout:
         values: The columns of numbers.
         titles: The text above the header.
         sample: The first rows below the header.
+        panels: Where the table goes on to the right: how far each later panel is from the first.
+        panel: The positions of the first, if there are any such.
+        by_survey: Whether the column of years is that of a survey's name or year.
     """
 
     kind: Kind
@@ -34,6 +40,9 @@ class Layout:
     values: list[ValueColumn]
     titles: list[str]
     sample: list[list[Cell]]
+    panels: tuple[int, ...] = ()
+    panel: range = range(0)
+    by_survey: bool = False
 
     def across(self, dimension: str) -> bool:
         """Whether a dimension runs across the columns."""
@@ -52,6 +61,20 @@ class Layout:
     def cells(self, position: int) -> list[Cell]:
         """The sample's cells in one column, from rows that hold a number."""
         return [row[position] for row in self.sample if row[position] != ""]
+
+    def headed(self, *roles: str) -> list[int]:
+        """The columns with a heading of roles such as "indicator" or "unit", the best first."""
+        known = [word for role in roles for word in spellings(role)]
+        headings = list(map(squash, self.headings))
+        if (
+            "indicator" in roles
+            and "source" not in roles
+            and not {*headings}.isdisjoint(_INDICATOR)
+        ):
+            # The World Bank's series are its indicators, and UN IGME's are its surveys.
+            known = [word for word in known if not word.startswith("series")]
+        found = [at for at, heading in enumerate(headings) if heading in known]
+        return sorted(found, key=lambda at: known.index(headings[at]))
 
     def column_name(self, position: int) -> str:
         """As a message shows it."""

@@ -13,6 +13,7 @@ from jaxdemog._errors import InputError
 from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables._source import Cell, OneSource, TableFile
 from jaxdemog.tables.files._grids import Grid, file_grids, frame_grid
+from jaxdemog.tables.files._hints import resolved, translated
 from jaxdemog.tables.layout._columns import may_hide_ages
 from jaxdemog.tables.layout._header import find_layout
 from jaxdemog.tables.layout._headings import implied_ages, key_roles
@@ -68,6 +69,7 @@ def scan(
         if isinstance(source, TableFile)
         else TableFile(file=Path(name if isinstance(source, pd.DataFrame) else source))
     )
+    hints = hints if isinstance(source, pd.DataFrame) else resolved(hints)
     _check_hints(hints, kind)
     if by is not None:
         hints = hints.model_copy(update={"columns": hints.columns | {"curve": by}})
@@ -97,6 +99,7 @@ def _check_hints(hints: TableFile, kind: Kind) -> None:
 
 
 def _scan(grids: list[Grid], kind: Kind, hints: TableFile, wanted: Callable[[Place], bool]) -> Scan:
+    grids, hints = translated(grids, hints)
     try:
         grid, layout = _by_age_or_in_total(grids, kind, hints)
     except NoLayout as failure:
@@ -168,6 +171,8 @@ def _kept_positions(layout: Layout, filters: dict[int, set[str]]) -> list[int]:
     """The columns that we read, and those that might tell two rows apart."""
     needed = {0, *layout.keys.values(), *layout.codes, *filters}
     needed |= {column.position for column in layout.values}
+    needed |= {*layout.headed("scale")}
+    needed |= {at + offset for at in layout.panel for offset in (0, *layout.panels)}
     return [
         position
         for position in range(len(layout.headings))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from jaxdemog._errors import InputError
 from jaxdemog.tables.meaning._text import fold
-from jaxdemog.tables.meaning._words import starts_note
+from jaxdemog.tables.meaning._words import meanings, mentions, starts_note
 
 _ABBREVIATIONS = {"st": "saint", "dem": "democratic", "rep": "republic", "fed": "federated"}
 # Usual names that the ISO list lacks.
@@ -109,7 +109,7 @@ def _translated_names() -> dict[str, str]:
     return {
         spelling.__wrapped__(catalogue.gettext(name)): country.alpha_3.lower()
         for country in pycountry.countries
-        for name in filter(None, map(dict(country).get, ("name", "common_name")))
+        for name in filter(None, map(dict(country).get, ("name", "common_name", "official_name")))
         for catalogue in catalogues
     }
 
@@ -121,10 +121,25 @@ def countries_titled(titles: Iterable[str]) -> dict[str, str]:
         for title in titles
         if not starts_note(title)
         for clause in re.split(r"[,:;.()|/\d]| - ", title)
-        for part in (clause, *re.split(r" (?:of|in|for|de|du|del|do|da|en|em) ", clause)[1:][-1:])
+        for part in _places_for_a_name(clause.strip())
     ]
     # Shorter words would be taken for codes.
     return {code: part for part in parts if len(spelling(part)) > 3 and (code := iso_code(part))}
+
+
+def _places_for_a_name(clause: str) -> list[str]:
+    """The whole, what follows "of" or "in", and a name that opens or closes words about a table."""
+    words = re.sub("['\u2019]s\\b", "", clause).split()
+    cuts = [(" ".join(words[:at]), " ".join(words[at:])) for at in range(1, min(len(words), 12))]
+    opening = [name for name, rest in cuts[::-1] if _is_about_a_table(rest.split()[0])]
+    closing = [name for rest, name in cuts if _is_about_a_table(rest.split()[-1])]
+    after = re.split(r" (?:of|in|for|de|du|del|do|da|en|em) | (?:by|par|por|nach) .*", clause)
+    return [clause, *[*filter(None, after[1:])][-1:], *opening, *closing]
+
+
+def _is_about_a_table(word: str) -> bool:
+    subjects = [f"quantity.{name}" for name in meanings("quantity")]
+    return mentions(word, *subjects, "title.census", "heading.age", "heading.sex", "label.total")
 
 
 def names_for(asked: str, places: Iterable[Place] = ()) -> set[str]:

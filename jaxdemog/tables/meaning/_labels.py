@@ -12,7 +12,7 @@ from functools import cache
 from typing import Literal, NamedTuple
 
 from jaxdemog.tables._source import Cell
-from jaxdemog.tables.meaning._text import fold, squash
+from jaxdemog.tables.meaning._text import as_toml, fold, squash
 from jaxdemog.tables.meaning._words import (
     LETTER,
     by_language,
@@ -49,12 +49,16 @@ def reads_as(reader: Callable[[Cell], object], cell: Cell) -> bool:
     return True
 
 
+def _teach(cell: Cell) -> str:
+    return f"say what it means with words = {{ {as_toml(cell)} = 'MEANING' }}"
+
+
 def read_sex(cell: Cell) -> str:
     """One of "female", "male", "both" and "unstated"."""
     if is_unstated(cell) or squash(cell) in squashed("sex.other"):
         return "unstated"
     if not (sex := sex_of(cell)):
-        raise ValueError("is not a sex. Write female, male or both")
+        raise ValueError(f"is not a sex. Write female, male or both, or {_teach(cell)}")
     return sex
 
 
@@ -110,6 +114,8 @@ def read_age(cell: Cell) -> Span:
         return Span("total")
     if is_unstated(cell):
         return Span("unstated")
+    if squash(cell) in squashed("age.first_year"):
+        return Span("exact", 0, 1)
     text = re.sub(f"{LETTER}+", lambda m: _numerals().get(m[0], m[0]), text)
     text = " ".join(_age_filler().sub(" ", text).split())
     if squash(text) in squashed("age.open"):
@@ -122,16 +128,17 @@ def read_age(cell: Cell) -> Span:
             if span.end < span.start:
                 raise ValueError("ends before it starts")
             return span._replace(end=math.nan, form="exact") if span.end > OLDEST_AGE else span
-    return _age_from_date(text)
+    return _age_from_date(cell, text)
 
 
-def _age_from_date(text: str) -> Span:
+def _age_from_date(cell: Cell, text: str) -> Span:
     """The group that a spreadsheet took for a date: only 1-4, 5-9 and 10-14 are sure."""
     parts = re.findall(rf"\d+|{LETTER}+", re.sub(r"[ t]\d+:\d+.*", "", text))
     numbers = {int(part) % 100 if part.isdigit() else read_month(part) for part in parts}
     named_month = len(parts) == 2 and parts[0].isdigit() != parts[1].isdigit()
     if None in numbers or not (named_month or len(parts) == 3):
-        raise ValueError("is not an age or an age group, such as 7, 5-9 or 85+")
+        advice = f". Retype it, or {_teach(cell)}" if re.search(LETTER, text) else ""
+        raise ValueError(f"is not an age or an age group, such as 7, 5-9 or 85+{advice}")
     for start, end in ((5, 9), (10, 14), (1, 4)):
         if {start, end} <= numbers:
             return Span("spoilt", start, end)
@@ -221,7 +228,7 @@ def _date(text: str, order: str | None) -> Span:
 
 def _is_day_first(first: int, second: int, order: str | None) -> bool:
     if order is None and first != second and max(first, second) <= 12:
-        raise AmbiguousDate('may be day first or month first. Set date_order to "dmy" or "mdy"')
+        raise AmbiguousDate('may be day first or month first. Set date_order = "dmy" or "mdy"')
     return order == "dmy" if order else first > 12
 
 

@@ -23,12 +23,24 @@ _WRITTEN = {
     )
     for mark, other in _OTHER_MARK.items()
 }
+_BRACKETED = re.compile(r"[(\[]((?!00)\d[\d.,' ]*?) ?[%\u2030]?[)\]]")  # "(000)" is a unit.
 _EVIDENCE_CELLS = 5000
 
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return not isinstance(cell, str) or bool(_PLAIN.fullmatch(cell) or _possible_marks(clean(cell)))
+    return not isinstance(cell, str) or bool(_PLAIN.fullmatch(cell) or _possible_marks(bare(cell)))
+
+
+def bare(cell: str, *, signed: bool = False) -> str:
+    """A number without its percent sign or its brackets.
+
+    Brackets are a minus where numbers are `signed`, as in accounts. Elsewhere they mark a number
+    that rests on few cases.
+    """
+    text = re.sub(r"(?<=[\d)]) ?[%\u2030]$|(?<=^[-+]) ", "", clean(cell))
+    match = _BRACKETED.fullmatch(text)
+    return f"{'-' * signed}{match[1]}" if match else text
 
 
 def may_hold_text(cells: np.ndarray) -> bool:

@@ -14,11 +14,16 @@ def _multiples() -> dict[str, float]:
     # These are units wherever they stand, unless they start a phrase about something else.
     thousands = rf"\bthousands\b(?! sep| of (?!p))|{either('unit.surely_thousands')}"
     digits = rf"'000|\b000'?s\b|\(000\)|[(\[]x? ?1[,. ]?000s?( \w+)?[)\]]|{in_} 1[,. ]?000\b"
+    digits += rf"|\bx ?1[,. ]?000\b|(?:^|: )1[,. ]?000{people}"
 
     def stated(word: str) -> str:
-        return rf"(?:^|[(\[]|, ){word}\.?(?:$|[)\]])|{in_} {word}(?! of (?!p))|{word}{people}"
+        return rf"(?:^|[(\[]|[,:] ){word}\.?(?:$|[)\]])|{in_} {word}(?! of (?!p))|{word}{people}"
 
     return {
+        rf"(?:^|[(\[:,] ?|{in_} )10[,. ]?000(?:s\b|{people}|[)\]])|\bten thousands?\b": 1e4,
+        r"\blakhs?\b": 1e5,
+        r"\bcrores?\b": 1e7,
+        r"\(00\)|'00\b|(\bin |\()hundreds\b": 1e2,
         f"{thousands}|{digits}|{stated(thousand)}": 1e3,
         rf"\bmillions\b(?! of (?!p))|{stated(million)}": 1e6,
     }

@@ -85,7 +85,7 @@ def is_total(cell: Cell) -> bool:
     """Such as "Total", "All ages" and "Total, all ages"."""
     word, totals = squash(cell), squashed("label.total")
     if not word.startswith(tuple(totals)):
-        return False
+        return cell == "_T"  # In SDMX.
     of_what = ["", *squashed("heading.age", "label.everyone")]
     inner = (word, word.removeprefix("total"), word.removesuffix("total"))
     return any(_begins(each, totals, of_what) for each in inner if not each.endswith("x"))
@@ -97,6 +97,12 @@ def is_unstated(cell: Cell) -> bool:
     word, unstated = squash(cell), squashed("label.unstated")
     subjects = ["", *squashed("heading.age", "heading.sex")]
     return _begins(word, subjects, unstated) or _begins(word, unstated, subjects)
+
+
+@lru_cache(maxsize=4096)
+def is_summary(cell: Cell) -> bool:
+    """Such as "Median age" and "Sex ratio", where a table has its ages or its years."""
+    return isinstance(cell, str) and not is_total(cell) and mentions(cell, "label.summary")
 
 
 @cache

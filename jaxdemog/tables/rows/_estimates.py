@@ -1,5 +1,6 @@
 """What estimates have beside their number: limits, a source and a method."""
 
+import re
 from collections.abc import Mapping
 from statistics import NormalDist
 
@@ -10,10 +11,11 @@ from jaxdemog._errors import InputError
 from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._cells import Cells, each
-from jaxdemog.tables.meaning._text import clean, is_missing
+from jaxdemog.tables.layout._layout import Layout
+from jaxdemog.tables.meaning._text import clean, fold, is_missing
 from jaxdemog.tables.meaning._words import mentions
 
-_SDS_BETWEEN_LIMITS = 2 * NormalDist().inv_cdf(0.975)
+_USUAL_LEVEL, _IGME_LEVEL = 0.95, 0.9
 
 
 def is_whole(columns: Mapping[str, np.ndarray] | pd.DataFrame) -> np.ndarray:
@@ -39,8 +41,9 @@ def _basis(text: Cell) -> str:
     return named[0].replace("_", " ") if len(named) == 1 else ""
 
 
-def as_estimates(rows: pd.DataFrame, cells: Cells, kind: Kind) -> pd.DataFrame:
+def as_estimates(rows: pd.DataFrame, cells: Cells, layout: Layout) -> pd.DataFrame:
     """The rows with an `sd` from their limits where they have none."""
+    kind, headings = layout.kind, layout.headings
     if kind.name == "child_mortality":
         rows = _from_birth(rows, cells)
     if "lower" not in rows or "upper" not in rows:
@@ -50,11 +53,20 @@ def as_estimates(rows: pd.DataFrame, cells: Cells, kind: Kind) -> pd.DataFrame:
     for row in rows["row"][outside & (rows["part"] == "data")][:1]:
         raise InputError(f"{cells.file}, row {row}: {role} is not between its limits.")
     width = rows["upper"] - rows["lower"]
-    derived = width.where(width > 0) / _SDS_BETWEEN_LIMITS
+    level = _level([*headings, *cells.context, *cells.asides, *rows["source"].unique()])
+    derived = width.where(width > 0) / (2 * NormalDist().inv_cdf((1 + level) / 2))
     given = rows.get("sd", np.nan * width)
     if (given.isna() & derived.notna()).any():
-        cells.notes.append("sd was derived from the limits, which were taken to hold 95%.")
+        cells.notes.append(f"sd was derived from the limits, which were taken to hold {level:.0%}.")
     return rows.assign(sd=given.fillna(derived))
+
+
+def _level(texts: list[str]) -> float:
+    """The probability between the limits, as a heading or a note states it."""
+    text = fold(" ".join(texts))
+    if stated := re.search(r"\b(80|90|95|99) ?(%|per ?cent)", text):
+        return int(stated[1]) / 100
+    return _IGME_LEVEL if re.search("igme|uncertainty.bounds", text) else _USUAL_LEVEL
 
 
 def _from_birth(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:

@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from jaxdemog._errors import InputError
-from jaxdemog.tables._kinds import UNCERTAINTY
+from jaxdemog.tables._kinds import EVENTS, UNCERTAINTY
 from jaxdemog.tables.layout._cells import Cells
 from jaxdemog.tables.layout._scan import Scan
+from jaxdemog.tables.meaning._codes import spelt_out
 from jaxdemog.tables.meaning._quantities import (
     COUNTS,
+    OTHER_COUNTS,
+    is_relative,
     mismatch,
     quantities_in,
     speaks_against,
@@ -28,6 +31,18 @@ from jaxdemog.tables.rows._values import stated_units
 
 _LARGEST_RATE = 1.5  # Per 1. Larger numbers may be counts.
 _HIGHEST_FERTILITY_PER_1000 = 700
+_HIGHEST_CRUDE_RATE = 1000  # Per 1,000.
+_FEW_EVENTS = 50  # Whole numbers below this may be rounded rates.
+_PARTS = {
+    "births": {"only_some_births"},
+    "deaths": {"only_some_deaths"},
+    "count": {"only_some_people"},
+    "rate": {"another_measure_of_fertility"},
+}
+# More than India has.
+_MOST_THOUSANDS = {"count": 2e6, **dict.fromkeys(EVENTS, 30_000)}
+_AGE_CODES = range(7, 26)  # How many age groups a table has.
+_YOUNGEST_MOTHER = 10
 _LEAST_RISE = 1.5  # Death rates rise by more than this over the fertile ages.
 _HIGHEST_TOTAL_FERTILITY = 15
 _ROUNDING_OF_SHARES = 0.005
@@ -45,17 +60,19 @@ def check_labels(numbers: dict[str, np.ndarray], cells: Cells, scan: Scan) -> No
         return
     ((role, values),) = numbers.items()
     _check_direction(role, cells, scan)
-    for text in cells.indicators if layout.kind.additive else []:
-        if factor := fraction_in(text):
-            what = "shares" if factor == 1e-2 else "rates"
-            _refuse(cells, f"{quote(text)} says that it holds {what}, not counts")
-    headings = list(dict.fromkeys(column.heading for column in layout.values))
+    headings = list(dict.fromkeys(spelt_out(column.heading) for column in layout.values))
+    if layout.kind.additive:
+        _check_not_rates(values, role, headings, cells, scan)
     # Whoever names the column has looked past the titles.
     named = hints.values or role in hints.columns
     titles = [] if named else [*layout.titles, scan.grid.sheet]
     has_units = hints.units is not None
     for texts in (headings, cells.indicators, titles):
         if any(speaks_for(text, role) for text in texts):
+            # "Migrants" may still be those who left, and "Deaths" those of infants.
+            for text in titles if texts is headings and not _is_balance(texts) else []:
+                if others := speaks_against(text, role) & _narrower(role, scan):
+                    _refuse(cells, f"{quote(text)} says that it holds {mismatch(others, role)}")
             return
         has_units |= any("rate" in quantities_in(text) for text in texts)
         for text in texts:
@@ -63,9 +80,39 @@ def check_labels(numbers: dict[str, np.ndarray], cells: Cells, scan: Scan) -> No
             if not layout.kind.additive and (has_units or not (values > _LARGEST_RATE).any()):
                 others -= COUNTS
             elif layout.kind.additive and texts is titles and not _has_fractions(values):
-                others &= {*COUNTS, "migration", "something_else"}
+                others &= OTHER_COUNTS
             if others:
                 _refuse(cells, f"{quote(text)} says that it holds {mismatch(others, role)}")
+
+
+def _is_balance(headings: list[str]) -> bool:
+    return any(mentions(text.replace("_", " "), "quantity.a_balance") for text in headings)
+
+
+def _narrower(role: str, scan: Scan) -> set[str]:
+    """The quantities that a heading of this role may stand for without saying so."""
+    if role == "net_migrants":
+        return {"migration_in_one_direction"}
+    return set() if scan.layout.has("age") else _PARTS.get(role, set())
+
+
+def _check_not_rates(
+    values: np.ndarray, role: str, headings: list[str], cells: Cells, scan: Scan
+) -> None:
+    """A title may speak of both counts and rates, so it needs the numbers on its side."""
+    values = np.abs(values[~np.isnan(values)])
+    largest = values.max(initial=0)
+    may_be_rates = largest < (_HIGHEST_CRUDE_RATE if _has_fractions(values) else _FEW_EVENTS)
+    may_be_rates &= not stated_units(role, cells, scan) and (
+        role in EVENTS or not scan.layout.has("age")
+    )
+    titles = [*scan.layout.titles, scan.grid.sheet] if may_be_rates else []
+    for text in (*cells.indicators, *headings[:1], *titles):
+        if fraction_in(text) or (may_be_rates and is_relative(text)):
+            what = "shares" if fraction_in(text) == 1e-2 else "rates"
+            named = speaks_against(text, role)
+            what = mismatch(named, role) if named else f"{what}, not counts"
+            _refuse(cells, f"{quote(text)} says that it holds {what}")
 
 
 def _check_direction(role: str, cells: Cells, scan: Scan) -> None:
@@ -79,6 +126,8 @@ def check_totals(rows: pd.DataFrame, cells: Cells, scan: Scan) -> None:
     """Tell shares and counts from what is wanted, by the numbers as they were written."""
     kind, hints = scan.layout.kind, scan.hints
     role = kind.values[0]
+    if not hints.trust and role in _MOST_THOUSANDS and not rows.empty:
+        _check_fractions_of_people(rows, role, cells, scan)
     if hints.trust or isinstance(hints.units, float) or role not in ("rate", "count") or rows.empty:
         return
     values = rows[role].to_numpy()
@@ -101,6 +150,41 @@ def check_totals(rows: pd.DataFrame, cells: Cells, scan: Scan) -> None:
     ):
         _refuse(
             cells, f"it has whole numbers up to {values.max():,.0f}. These are counts, not rates"
+        )
+
+
+def _check_fractions_of_people(rows: pd.DataFrame, role: str, cells: Cells, scan: Scan) -> None:
+    """Totals with a few decimals are in thousands, or are rates. A model's have more decimals."""
+    values = rows[role].to_numpy() if role in rows and is_whole(rows).all() else np.zeros(1)
+    values = values[~np.isnan(values)]
+    are_rounded = np.allclose(values, values.round(3), rtol=0, atol=1e-9)
+    are_fractions = 2 * (np.abs(values - values.round()) > 1e-4).sum() > len(values)
+    largest = np.abs(values).max(initial=0)
+    is_small = largest < (
+        _MOST_THOUSANDS[role] if are_rounded else _HIGHEST_CRUDE_RATE * (role == "count")
+    )
+    if are_fractions and is_small and not stated_units(role, cells, scan):
+        raise InputError(
+            f"{cells.file}: it has fractions of people, such as {values[values % 1 > 0][0]:g}. If "
+            'these are not rates, set units = "thousands", or "persons".'
+        )
+
+
+def check_ages(starts: np.ndarray, cells: Cells, scan: Scan) -> None:
+    """Tell the codes of age groups, such as 1 to 18, from ages that are plain numbers."""
+    layout, ages = scan.layout, np.unique(starts)
+    if scan.hints.trust or "age" not in layout.keys or not len(ages) or ages[0] > 1:
+        return
+    heading = layout.headings[layout.keys["age"]]
+    are_of_mothers = layout.kind.values[0] in ("rate", "births")
+    may_be_codes = ages[0] == 1 or "age" in scan.hints.columns or mentions(heading, "age.group")
+    are_few = len(ages) in _AGE_CODES and ages[-1] <= len(ages)
+    if (are_few and may_be_codes) or (are_of_mothers and 0 < ages[-1] < _YOUNGEST_MOTHER):
+        _refuse(
+            cells,
+            f"{quote(heading)} runs from {ages[0]:g} to {ages[-1]:g}, so it holds the codes of "
+            "groups, not ages",
+            "Name a column of their labels with `columns`, or write the labels, such as 5-9",
         )
 
 
@@ -184,7 +268,5 @@ def _has_fractions(values: np.ndarray) -> bool:
     return bool((values % 1 > 0).any())
 
 
-def _refuse(cells: Cells, cause: str) -> NoReturn:
-    raise InputError(
-        f"{cells.file}: {cause}. Give the right table. Only if this is it, set the hint `trust`."
-    )
+def _refuse(cells: Cells, cause: str, advice: str = "Give the right table") -> NoReturn:
+    raise InputError(f"{cells.file}: {cause}. {advice}. Only if it is right, set trust = true.")

@@ -1,27 +1,25 @@
-"""From labels to ranges that include their start and exclude their end."""
+"""From labels to ranges of ages, which include their start and exclude their end."""
 
 import math
-import re
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from jaxdemog._errors import InputError
 from jaxdemog.tables._kinds import Kind
-from jaxdemog.tables._source import Cell, TableFile
-from jaxdemog.tables.layout._cells import Cells, each
-from jaxdemog.tables.meaning._labels import OLDEST_AGE, Span, read_age, read_time, reads_as
+from jaxdemog.tables._source import Cell
+from jaxdemog.tables.layout._cells import Cells
+from jaxdemog.tables.meaning._labels import OLDEST_AGE, Span, read_age
 from jaxdemog.tables.meaning._numbers import read_number
 from jaxdemog.tables.meaning._text import fold, is_missing, listed, quote
 
-_BAD = Span("bad")
+BAD = Span("bad")
 # Below this age, a table that stops is taken to be cut short rather than to end in an open group.
 YOUNGEST_OPEN_AGE = 60
 _NEVER_OPEN = ("fertility", "fertility_estimates", "siblings")
 
 
-def _spread(codes: np.ndarray, spans: list[Span]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def spread(codes: np.ndarray, spans: list[Span]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row's form, start and end."""
     forms, starts, ends = zip(*spans, strict=True)
     return np.array(forms)[codes], np.array(starts, float)[codes], np.array(ends, float)[codes]
@@ -33,8 +31,8 @@ def read_ages(cells: Cells, name: str, kind: Kind) -> tuple[np.ndarray, np.ndarr
     if f"{name}_start" in columns and (f"{name}_end" in columns or f"{name}_width" in columns):
         forms, start, end = _from_two_columns(cells, name)
     else:
-        codes, spans = cells.read(name if name in columns else f"{name}_start", read_age, _BAD)
-        forms, start, end = _spread(codes, _settle(spans, cells, kind))
+        codes, spans = cells.read(name if name in columns else f"{name}_start", read_age, BAD)
+        forms, start, end = spread(codes, _settle(spans, cells, kind))
     cells.flag(
         end <= start, lambda at: f"{name}_end {end[at]:g} is not above {name}_start {start[at]:g}"
     )
@@ -44,7 +42,7 @@ def read_ages(cells: Cells, name: str, kind: Kind) -> tuple[np.ndarray, np.ndarr
 
 
 def _from_two_columns(cells: Cells, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    forms, start, _ = _spread(*cells.read(f"{name}_start", read_age, _BAD))
+    forms, start, _ = spread(*cells.read(f"{name}_start", read_age, BAD))
     labelled = ~np.isin(forms, ("plain", "exact", "total", "unstated", "bad"))
     cells.flag(
         labelled,
@@ -53,7 +51,7 @@ def _from_two_columns(cells: Cells, name: str) -> tuple[np.ndarray, np.ndarray, 
     role = f"{name}_end" if f"{name}_end" in cells.columns else f"{name}_width"
     codes, ends = cells.read(role, _read_end, math.nan)
     end = np.array(ends)[codes] + (start if role.endswith("width") else 0 * start)
-    if role.endswith("end") and _ends_are_included(start, end):
+    if role.endswith("end") and ends_are_included(start, end):
         cells.notes.append(f"{role} was read as inclusive, since each next group starts one later.")
         end += 1
     return np.where(forms == "plain", "exact", forms), start, end
@@ -67,7 +65,7 @@ def _read_end(cell: Cell) -> float:
     return math.nan if number == -1 or number > OLDEST_AGE else number
 
 
-def _ends_are_included(start: np.ndarray, end: np.ndarray) -> bool:
+def ends_are_included(start: np.ndarray, end: np.ndarray) -> bool:
     """Whether two columns run 0 to 4, 5 to 9 rather than 0 to 5, 5 to 10."""
     closed = np.isfinite(start + end)
     starts, ends = set(start[np.isfinite(start)].tolist()), set(end[closed].tolist())
@@ -82,7 +80,7 @@ def _ends_are_included(start: np.ndarray, end: np.ndarray) -> bool:
     )
 
 
-def _touch(spans: list[Span]) -> bool | None:
+def touch_each_other(spans: list[Span]) -> bool | None:
     """Whether ranges are written 0-5, 5-10 (True) or 0-4, 5-9 (False), if they show it."""
     starts = {span.start for span in spans if span.form not in ("plain", "total", "unstated")}
     ends = [
@@ -95,7 +93,7 @@ def _touch(spans: list[Span]) -> bool | None:
 
 def _settle(spans: list[Span], cells: Cells, kind: Kind) -> list[Span]:
     """Give each age label its range, in the light of the others."""
-    touch = _touch(spans)
+    touch = touch_each_other(spans)
     if touch:
         cells.notes.append("Groups such as 0-5 and 5-10 were read as excluding their last number.")
     if spoilt := sorted({f"{s.start:g}-{s.end:g}" for s in spans if s.form == "spoilt"}):
@@ -169,110 +167,3 @@ def place_open_groups(rows: pd.DataFrame, forms: np.ndarray, cells: Cells) -> No
     rows["age_start"] = rows["age_start"].mask(is_open, ends)
     starts = listed([f"{start:g}+" for start in np.unique(ends[is_open])])
     cells.notes.append(f"The open group starts where the others end: {starts}.")
-
-
-def _read_times(cells: Cells, role: str, hints: TableFile) -> tuple[np.ndarray, list[Span]]:
-    """Read a column of times, whose other dates may show whether the day comes first."""
-    distinct = pd.unique(cells.columns[role])
-    # Alone, 2001-06 may be a period. Beside 2002-06, it is June.
-    months = {re.sub(r"^\d{4}-(?=0[1-9]$|1[0-2]$)", "", str(cell)) for cell in distinct}
-    if len(months) == 1 < len(distinct) and len(months.pop()) == 2:
-        cells.columns[role] = cells.columns[role] + "-15"
-    orders = [
-        order
-        for order in ("dmy", "mdy")
-        if all(
-            reads_as(partial(read_time, order=order), cell)
-            for cell in distinct
-            if "/" in str(cell) or "-" in str(cell)
-        )  # type: ignore[arg-type]
-    ]
-    order = hints.date_order or (orders[0] if len(orders) == 1 else None)
-    return cells.read(role, partial(read_time, order=order), _BAD)  # type: ignore[arg-type]
-
-
-def _year_role(cells: Cells) -> str:
-    return next(role for role in ("year", "date", "year_start") if role in cells.columns)
-
-
-def read_moments(cells: Cells, hints: TableFile) -> dict[str, np.ndarray]:
-    """The `year` of each row, and whether it is `dated` within the year."""
-    role = _year_role(cells)
-    forms, year, _ = _spread(*_read_times(cells, role, hints))
-    cells.flag(
-        forms == "range",
-        lambda at: f"{quote(cells.columns[role][at])} is a period, not a year or a date",
-    )
-    if role == "year" and "date" in cells.columns:
-        dates = cells.columns["date"]
-        # A date of another year is that of publication or download.
-        own = each(dates, _year_of, float) // 1 == year
-        cells.columns["date"] = np.where(own, dates, cells.columns["year"])
-        forms, year, _ = _spread(*_read_times(cells, "date", hints))
-    return {"year": year, "dated": (forms == "date") | (year % 1 > 0)}
-
-
-def _year_of(cell: Cell) -> float:
-    for order in ("dmy", "mdy"):
-        if reads_as(partial(read_time, order=order), cell):  # type: ignore[arg-type]
-            return read_time(cell, order).start  # type: ignore[arg-type]
-    return math.nan
-
-
-def read_periods(cells: Cells, kind: Kind, hints: TableFile) -> dict[str, np.ndarray]:
-    """The `year_start` and `year_end` of each row, and whether it is `windowed` by the file."""
-    if "year_start" in cells.columns and "year_end" in cells.columns:
-        _, start, _ = _spread(*_read_times(cells, "year_start", hints))
-        forms, end, _ = _spread(*_read_times(cells, "year_end", hints))
-        last_day = (forms == "date") & (end % 1 > 364 / 365 - 1e-9)
-        end = np.where(last_day, np.ceil(end), end)
-        if "tips" not in kind.dimensions and not kind.estimates and _ends_are_included(start, end):
-            cells.notes.append(
-                "year_end was read as inclusive, since each next period starts one later."
-            )
-            end += 1
-        windowed = np.ones(len(start), bool)
-    else:
-        codes, spans = _read_times(cells, _year_role(cells), hints)
-        if kind.estimates:
-            spans = _as_moments(spans)
-        forms, start, end = _spread(codes, _settle_periods(spans, cells.notes))
-        windowed = (forms == "range") | kind.calendar
-    cells.flag(
-        end <= start, lambda at: f"year_end {end[at]:g} is not above year_start {start[at]:g}"
-    )
-    return {"year_start": start, "year_end": end, "windowed": windowed}
-
-
-def _is_middle(span: Span) -> bool:
-    return span.form == "moment" or (span.form == "plain" and span.start % 1 > 0)
-
-
-def _as_moments(spans: list[Span]) -> list[Span]:
-    """An estimate is of the year around its date. Among decimal years, 2001 is such a date too."""
-    has_decimals = any(span.form == "plain" and span.start % 1 for span in spans)
-    moments = ("date", "plain") if has_decimals else ("date",)
-    return [Span("moment", span.start) if span.form in moments else span for span in spans]
-
-
-def _settle_periods(spans: list[Span], notes: list[str]) -> list[Span]:
-    touch = _touch(spans)
-    if ranges := [span for span in spans if span.form == "range"]:
-        if touch is None:
-            touch = any((span.end - span.start) % 5 != 4 for span in ranges)
-        _, start, end = ranges[0]
-        notes.append(f"Periods such as {start:g}-{end:g} last {end - start + (not touch):g} years.")
-    if middles := [span.start for span in spans if _is_middle(span)]:
-        notes.append(
-            f"Times such as {middles[0]:g} were read as the middle of a period of one year."
-        )
-
-    def settle(span: Span) -> Span:
-        form, start, end = span
-        if form == "range":
-            return Span(form, start, end if touch else end + 1)
-        if _is_middle(span):
-            return Span("range", start - 0.5, start + 0.5)
-        return Span(form, start // 1, start // 1 + 1)
-
-    return [settle(span) for span in spans]

@@ -15,14 +15,9 @@ from jaxdemog.tables.meaning._numbers import is_number
 from jaxdemog.tables.meaning._text import clean, fold, listed, quote, squash
 from jaxdemog.tables.meaning._words import SEXES, either, is_total
 from jaxdemog.tables.rows._estimates import as_estimates, is_whole, read_texts
-from jaxdemog.tables.rows._evidence import check_labels, check_shape, check_totals
-from jaxdemog.tables.rows._ranges import (
-    place_open_groups,
-    read_ages,
-    read_moments,
-    read_periods,
-    widen_plain_ages,
-)
+from jaxdemog.tables.rows._evidence import check_ages, check_labels, check_shape, check_totals
+from jaxdemog.tables.rows._periods import read_moments, read_periods, stretch_to_periods
+from jaxdemog.tables.rows._ranges import place_open_groups, read_ages, widen_plain_ages
 from jaxdemog.tables.rows._values import in_plain_units, read_numbers
 
 _LIMITS = {
@@ -30,6 +25,7 @@ _LIMITS = {
     "rate": (0, 1),
     "srb": (0.6, 2),
     "mx": (0, 10),
+    "proportion": (-2, 10),
     "undercount": (-0.5, 0.9),
     **dict.fromkeys(("q", "q_lower", "q_upper", "q5", "survival"), (0, 1)),
 }
@@ -58,12 +54,14 @@ def tidy(cells: Cells, scan: Scan) -> pd.DataFrame:
     if not cells.problems:
         written = pd.DataFrame(columns | numbers)[data & ~whole]
         check_totals(written.dropna(subset=[*numbers][:1]), cells, scan)
-    columns |= in_plain_units(numbers, cells, scan, unscaled=whole | (part == "total"))
+    columns |= in_plain_units(numbers, cells, scan, unscaled=(whole | (part == "total")) & ~absent)
     _check_values(columns, data, cells, kind)
     _check_sex_codes(columns, data, cells, kind)
     cells.stop_at_problem()
     rows = pd.DataFrame(columns | {"file": cells.file, "row": cells.rows, "part": part})[~absent]
     if "age_end" in kind.keys:
+        if (forms[data] == "plain").all():
+            check_ages(columns["age_start"][data], cells, scan)
         widen_plain_ages(rows := rows.copy(), forms[~absent], kind, cells.notes)
     if "open" in forms:
         place_open_groups(rows := rows.copy(), forms[~absent], cells)
@@ -71,9 +69,11 @@ def tidy(cells: Cells, scan: Scan) -> pd.DataFrame:
     if kind.name == "life_table":
         return _under_five(rows[rows["part"] == "data"], cells)
     if kind.estimates:
-        rows = as_estimates(rows, cells, kind)
-    if "person_years" in rows:
-        _population_to_exposure(rows, cells, scan)
+        rows = as_estimates(rows, cells, scan.layout)
+    is_population = "person_years" in rows and _population_to_exposure(rows, cells, scan)
+    if kind.measure == "count" and "year_end" in kind.keys:
+        counts = [role for role in numbers if not (is_population and role == "person_years")]
+        rows = stretch_to_periods(rows, counts, cells, scan)
     # A base population's year shows whether it is a date, but for the turn of the year.
     new_year = "dated" in rows and (rows["dated"] & (rows["year"].round(2) % 1 == 0)).any()
     keys = dict.fromkeys([*kind.keys, *["dated"] * int(new_year and kind.measure == "people")])
@@ -152,7 +152,7 @@ def _read_keys(cells: Cells, scan: Scan) -> tuple[dict[str, np.ndarray], np.ndar
     if "age" in kind.dimensions:
         forms, columns["age_start"], columns["age_end"] = read_ages(cells, "age", kind)
     if "year_start" in kind.keys:
-        columns |= read_periods(cells, kind, scan.hints)
+        columns |= read_periods(cells, scan)
     elif cells.columns.keys() & {"year", "date", "year_start"}:
         columns |= read_moments(cells, scan.hints)
     else:
@@ -276,8 +276,8 @@ def _check_range(
     )
 
 
-def _population_to_exposure(rows: pd.DataFrame, cells: Cells, scan: Scan) -> None:
-    """A population is exposed for as many years as its period lasts."""
+def _population_to_exposure(rows: pd.DataFrame, cells: Cells, scan: Scan) -> bool:
+    """A population is exposed for as many years as its period lasts. Return whether it is one."""
     layout = scan.layout
     heading = next(column.heading for column in layout.values if column.role == "person_years")
     texts = [heading] if "deaths" in rows else [heading, *layout.titles, scan.hints.file.name]
@@ -286,6 +286,7 @@ def _population_to_exposure(rows: pd.DataFrame, cells: Cells, scan: Scan) -> Non
     if said and said[1]:
         rows["person_years"] *= (rows["year_end"] - rows["year_start"]).fillna(1)
         cells.notes.append("person_years is the population times the length of the period.")
+    return bool(said and said[1])
 
 
 def _under_five(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
