@@ -19,7 +19,7 @@ from jaxdemog.smoothing.request._methods import (
     SplineRegression,
     Topals,
 )
-from jaxdemog.smoothing.request._rows import OLDEST_AGE, Grouping, Rows, list_ages
+from jaxdemog.smoothing.request._rows import OLDEST_AGE, Grouping, Rows
 from jaxdemog.smoothing.request._strings import resolve_method
 from jaxdemog.tables import Source
 
@@ -55,9 +55,6 @@ class Job:
     def plan(self, rows: Rows) -> AbstractPlan:
         """The method, laid out for these rows."""
         method, conventions = self.method, self._conventions
-        if rows.kind == "mortality" and rows.wide:
-            wide = list_ages(rows.start[rows.span > 1])
-            raise InputError(f"Mortality must be in single ages, but rows at {wide} are wider.")
         if self._weights is not None and not rows.grouped:
             raise InputError("Group weights need age-grouped migration: give grouped or interval.")
         match method:

@@ -14,6 +14,7 @@ from jaxdemog._runtime.arrays import AnyArray, as_float64
 from jaxdemog._runtime.precision import in_float64, require_float64
 from jaxdemog.smoothing._job import Job
 from jaxdemog.smoothing._result import COLUMNS, CONVERGED, REFUSED, Part, Smoothed, about, tabulate
+from jaxdemog.smoothing._totals import departures, describe
 from jaxdemog.smoothing.methods._plan import Fits
 from jaxdemog.smoothing.request._curves import Curves
 from jaxdemog.smoothing.request._methods import Method
@@ -27,7 +28,7 @@ class SmoothingError(RuntimeError):
 
 
 class SmoothingWarning(UserWarning):
-    """A curve was not fitted, or its fit is not a possible probability or rate."""
+    """A curve was not fitted, or its fit is impossible or has another total than its data."""
 
 
 def smooth(
@@ -185,6 +186,19 @@ def _problems(job: Job, parts: list[Part], result: Smoothed) -> list[str]:
             ages.update(part.ages[impossible.any(axis=0)])
     if labels:
         what = "leaves [0, 1]" if job.kind == "migration" else "is negative"
-        advice = "ModelType=LOG or PTOPALS keeps it positive."
+        # Wide rows may be negative once they are split, and then have no logarithm.
+        is_wide = any(part.curves.rows.wide for part in parts)
+        advice = f"{'' if is_wide else 'ModelType=LOG or '}PTOPALS keeps it positive."
         problems.append(about(labels, total, f"The fit {what} at {list_ages(ages)}. {advice}"))
-    return problems
+    return problems + _changed_totals(job, parts)
+
+
+def _changed_totals(job: Job, parts: list[Part]) -> list[str]:
+    labels, totals = [], []
+    for part in (part for part in parts if part.fitted.any()):
+        departed, data, smoothed = departures(part)
+        labels += [part.curves.labels[index] for index in np.flatnonzero(departed)]
+        totals += zip(data[departed], smoothed[departed], strict=True)
+    if not labels:
+        return []
+    return [about(labels, len(job.table.labels), describe(job.kind, *totals[0], len(labels)))]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from jaxdemog.smoothing import smooth
+from jaxdemog.smoothing import SmoothingWarning, smooth
 from tests.smoothing.simulated import table
 
 ANSWERS = json.loads(Path(__file__).with_name("r_answers.json").read_text())
@@ -32,7 +32,8 @@ def test_poisson_reml_is_mgcvs(copies):
     curve = table(np.tile(np.arange(15, 50), copies), np.tile(answer["y"], copies) / 2000)
     curve["copy"] = np.repeat(np.arange(copies), 35)
     method = "PTOPALS:2000,1,MinAge=15,MaxAge=49,Penalty=REML"
-    fit = smooth(curve, method, kind="fertility", by="copy").table.tail(35)
+    with pytest.warns(SmoothingWarning, match="total fertility"):  # Children keep the standard.
+        fit = smooth(curve, method, kind="fertility", by="copy").table.tail(35)
     assert_agrees(fit, answer, 2000 * fit["value"], np.log(fit["upper"] / fit["value"]) / Z)
 
 

@@ -70,7 +70,7 @@ def test_options_apply_from_left_to_right(text, expected):
         (CURVE, "KERNEL_REGRESSION:Bandwidth=DPI,Degree=2", "needs Degree=1"),
         (CURVE[:5], "KERNEL_REGRESSION", "needs 6 ages"),
         (CURVE[:1], "SMOOTHED_ASMP", "singular"),
-        (CURVE[::5], "SMOOTHED_ASDR", "single ages"),
+        (sim.table([0, 1, 3], [0.1] * 3, [1, 5, 9]), "SMOOTHED_ASDR", "cannot overlap"),
         (CURVE.assign(age=AGES + 0.5), "SMOOTHED_ASMP", "0.5"),
         (changed([7], 1.2), "SMOOTHED_ASMP", "age 7 is 1.2, but a probability"),
         (changed([7], -0.1), "PTOPALS", "age 7 is -0.1"),

@@ -8,6 +8,7 @@ from jaxdemog.smoothing.methods._plan import Fits
 from jaxdemog.smoothing.request._curves import Curves
 from jaxdemog.smoothing.request._methods import PTopals, Topals
 from jaxdemog.smoothing.request._rows import OLDEST_AGE, Rows, list_ages
+from jaxdemog.smoothing.solvers._death_rates import survivor_shares
 
 _USUAL_POPULATION = 3000.0
 _END_OF_OPEN_GROUP = 120
@@ -54,19 +55,28 @@ class Exposure:
     def _exposures(self, curves: Curves, fits: Fits) -> np.ndarray:
         population, total = self._method.population, self._method.total
         if total is not None:
-            return total * _stationary_shares(curves.values)[:, self.used]
+            lived = years_lived(curves)
+            return total * (lived / lived.sum(axis=1, keepdims=True))[:, self.used]
         if not isinstance(population, str):
             if population is None:
                 fits.notes[f"No population is given, so each row has {_USUAL_POPULATION:g}."] = True
             return np.full((fits.count, len(self.used)), population or _USUAL_POPULATION)
-        if isinstance(self._method, Topals) and not self._rows.grouped:
+        if (
+            isinstance(self._method, Topals)
+            and self._rows.kind == "migration"
+            and not self._rows.grouped
+        ):
             widths = self.end - self._start
             return self._people(population, widths, curves, fits).sum(axis=1) / widths
         return self._people(population, self._span, curves, fits).sum(axis=1)
 
     def _shares(self, curves: Curves, fits: Fits) -> np.ndarray:
         even = (np.arange(self._span.max())[:, None] < self._span) / self._span
-        if self._weights is None:
+        if self._rows.kind == "mortality":
+            offsets = np.arange(len(even))[:, None]
+            shares = even * survivor_shares(curves.values[:, None, self.used], offsets)
+            shares /= shares.sum(axis=1, keepdims=True)
+        elif self._weights is None:
             shares = np.broadcast_to(even, (fits.count, *even.shape))
         else:
             people = self._people(self._weights, self._span, curves, fits)
@@ -92,7 +102,7 @@ class Exposure:
         return np.nan_to_num(people)
 
 
-def _stationary_shares(rates: np.ndarray) -> np.ndarray:
-    """The age distribution of the population that these death rates would hold steady."""
-    alive = np.exp(rates / 2 - rates.cumsum(axis=1))
-    return alive / alive.sum(axis=1, keepdims=True)
+def years_lived(curves: Curves) -> np.ndarray:
+    """The population of each row that these death rates would hold steady, for one birth a year."""
+    hazards = curves.values * curves.rows.span
+    return curves.rows.span * np.exp(hazards / 2 - hazards.cumsum(axis=1))

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxdemog._errors import InputError, did_you_mean
 from jaxdemog.smoothing.methods._plan import Fits
+from jaxdemog.smoothing.methods._regression import splitter
 from jaxdemog.smoothing.request._curves import Curves, CurveTable, read_curves
 from jaxdemog.smoothing.request._rows import OLDEST_AGE, Grouping
-from jaxdemog.smoothing.solvers._single_ages import expansion
 from jaxdemog.tables import Source
 
 _AGES = np.arange(OLDEST_AGE + 1)
@@ -110,7 +110,7 @@ def _spread(curves: Curves) -> np.ndarray:
 
 def _split(curves: Curves) -> np.ndarray:
     rows = curves.rows
-    single = expansion(rows.start, rows.end, rows.probability_years, 0, exact=False)(curves.values)
+    single = splitter(rows, exact=False)(curves.values)
     result = np.full((len(single), len(_AGES)), np.nan)
     result[:, rows.start[0] : rows.end.max()] = np.maximum(single, 0)[
         :, : len(_AGES) - rows.start[0]

@@ -31,6 +31,7 @@ class Fits:
         refusals: Why each curve that could not be used was not, by its index.
         unconverged: Which of the other curves have no fit.
         notes: Remarks, and the curves that they apply to.
+        row_variances: The sampling variance of each row's value, if the method knows it.
     """
 
     count: int
@@ -40,6 +41,7 @@ class Fits:
     refusals: dict[int, str] = field(default_factory=dict)
     unconverged: np.ndarray | np.bool | bool = False
     notes: dict[str, AnyArray | np.bool | bool] = field(default_factory=dict)
+    row_variances: np.ndarray | float = 0.0
 
     def refuse(self, curves: ArrayLike, reason: Callable[[int], str]) -> None:
         """Give the reason for each marked curve that has none yet."""

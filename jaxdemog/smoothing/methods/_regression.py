@@ -11,7 +11,8 @@ from jaxdemog.smoothing.methods._plan import AbstractPlan, Fits, padding
 from jaxdemog.smoothing.request._conventions import Conventions
 from jaxdemog.smoothing.request._curves import Curves
 from jaxdemog.smoothing.request._rows import Rows, list_ages
-from jaxdemog.smoothing.solvers._single_ages import Expansion, expansion
+from jaxdemog.smoothing.solvers._death_rates import death_rate_splitter
+from jaxdemog.smoothing.solvers._single_ages import expansion
 
 
 class Scale(NamedTuple):
@@ -33,6 +34,13 @@ SCALES = {
 }
 
 
+def splitter(rows: Rows, *, exact: bool) -> Callable[[AnyArray], AnyArray]:
+    """The map from the values of rows to those of their single ages. See `expansion`."""
+    if rows.abridged:
+        return death_rate_splitter(rows.start, rows.end, rows.closed)
+    return expansion(rows.start, rows.end, rows.probability_years, 0, exact=exact)
+
+
 class Regression(AbstractPlan):
     """The base of the plans that smooth a scatter of points.
 
@@ -48,9 +56,9 @@ class Regression(AbstractPlan):
 
     def __init__(self, rows: Rows, conventions: Conventions, scale: str) -> None:
         self.rows, self.scale = rows, SCALES[scale]
-        self._split: Expansion | None = None
-        if conventions.splits_first:
-            self._split = expansion(rows.start, rows.end, rows.probability_years, 0, exact=False)
+        self._split: Callable[[AnyArray], AnyArray] | None = None
+        if conventions.splits_first or rows.abridged:
+            self._split = splitter(rows, exact=False)
             self.start = np.arange(rows.start[0], rows.end.max())
             self.end = self.start + 1
             self.observed = rows.covers(self.start)[rows.closed].any(axis=0)
@@ -128,7 +136,7 @@ class SplitPlan(AbstractPlan):
     """Single ages that keep the value of every row."""
 
     def __init__(self, rows: Rows) -> None:
-        self._split = expansion(rows.start, rows.end, rows.probability_years, 0)
+        self._split = splitter(rows, exact=True)
         self.ages = np.arange(rows.start[0], rows.end.max())
 
     def fit(self, curves: Curves, fits: Fits, z: float) -> None:

@@ -26,6 +26,7 @@ from jaxdemog.smoothing.solvers._single_ages import Expansion, expansion
 
 _TOPALS_KNOTS = {"migration": (0, 15, 25, 60, 90), "mortality": (0, 1, 10, 20, 40, 70, 100)}
 _STUDENT_KNOTS = (17, 18, 19)
+_FERTILE_AGES, _TYPICAL_TOTAL, _LEAST_FERTILITY = (11.5, 56), 2.5, 1e-6
 _AT_JUMP = "The fit stops where the slope of its tail jumps, a little short of the maximum."
 
 
@@ -41,6 +42,7 @@ class TopalsPlan(AbstractPlan):
         weights: str | None,
     ) -> None:
         self.method, self.rows, self._objects = method, rows, objects
+        self._is_typical = rows.kind == "fertility" and conventions.has_fertility_standard
         if isinstance(method, PTopals):
             knots, self.last = _ptopals_knots(method, rows.kind, conventions)
             self._order, self._scale = method.order, 1.0
@@ -81,6 +83,11 @@ class TopalsPlan(AbstractPlan):
             return
         fit = fit_splines(self.model, data, self.method.penalty, fits, scale=self._scale)
         fits.notes[_AT_JUMP] = fit.at_jump
+        used, fits.row_variances = self._exposure.used, np.zeros_like(curves.values)
+        people = data.weights[:, : len(used)]
+        # A row without events is as uncertain as one event.
+        events = np.maximum(curves.values[:, used] * people, 1)
+        fits.row_variances[:, used] = np.where(people > 0, events / people**2, np.inf)
         margin = z * np.sqrt(fit.variance)
         value = self._extend(self.model.curve(fit.spline, data.standard))
         highest = 1.0 if self.rows.kind == "migration" else np.inf
@@ -143,7 +150,11 @@ class TopalsPlan(AbstractPlan):
     ) -> tuple[np.ndarray, np.ndarray]:
         name, everywhere = self.method.standard, np.ones((fits.count, len(self.ages)), dtype=bool)
         if not isinstance(name, str):
-            return np.full((fits.count, self.last + 1), name), everywhere
+            standard = np.full(self.last + 1, default(name, 1.0))
+            if name is None and self._is_typical:
+                fits.notes["No standard is given, so it is a typical one for ages 12 to 55."] = True
+                standard = _typical_fertility(self.rows, np.arange(self.last + 1))
+            return np.tile(standard, (fits.count, 1)), everywhere
         standard = self._objects.standard(name, curves, fits)[:, : self.last + 1]
         absent = np.isnan(standard)
         if self.rows.kind == "fertility":
@@ -171,6 +182,14 @@ class TopalsPlan(AbstractPlan):
                 causes[key] = singularity(design[pattern], self._order, self.method.penalty)
             if cause := causes[key]:
                 fits.refusals.setdefault(index, cause)
+
+
+def _typical_fertility(rows: Rows, ages: np.ndarray) -> np.ndarray:
+    """A beta curve that peaks at 28. It is zero outside the fertile ages, but where rows are."""
+    first, end = _FERTILE_AGES
+    share = np.clip((ages + 0.5 - first) / (end - first), 0, 1)
+    rates = _TYPICAL_TOTAL * 504 * share**3 * (1 - share) ** 5 / (end - first)  # 1 / B(4, 6).
+    return np.maximum(rates, _LEAST_FERTILITY * rows.covers(ages).any(axis=0))
 
 
 def _ptopals_knots(method: PTopals, kind: str, conventions: Conventions) -> tuple[np.ndarray, int]:

@@ -25,6 +25,8 @@ class Conventions:
         migration_spacing: Its default KnotSpacing.
         migration_infant_knot: Its knots are 0, 1 and upwards from 1.
         averages_logs: Its score for age groups is approximate.
+        has_fertility_standard: Fertility PTOPALS without a standard takes a typical one.
+            Otherwise it is flat, so that children have births.
         extrapolates: Results that have a tail run ten years past their range, and migration to 120.
     """
 
@@ -40,6 +42,7 @@ class Conventions:
     migration_spacing: float = 2.0
     migration_infant_knot: bool = True
     averages_logs: bool = False
+    has_fertility_standard: bool = True
     extrapolates: bool = False
 
     def last_age(self, kind: str, max_age: int) -> int:
@@ -62,6 +65,7 @@ _OSIER = Conventions(
     migration_spacing=3.0,
     migration_infant_knot=False,
     averages_logs=True,
+    has_fertility_standard=False,
     extrapolates=True,
 )
 

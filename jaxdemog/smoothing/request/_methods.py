@@ -152,11 +152,12 @@ class PTopals(Method):
     """A standard times the exponential of a P-spline, by Poisson likelihood: `PTOPALS`.
 
     The population and the standard are each a number, meaning flat, or the name of a curve.
+    Without a standard, fertility has a typical one, and the other kinds a flat one.
     `total` replaces the population of a mortality curve by a stationary one of that size.
     """
 
     population: NumberOrName | None = None
-    standard: NumberOrName = 1.0
+    standard: NumberOrName | None = None
     total: Positive | None = None
     degree: Degree = 1
     order: Order = 1

@@ -44,6 +44,11 @@ class Rows:
         return bool((self.end - self.start > 1).any())
 
     @property
+    def abridged(self) -> bool:
+        """Whether these are death rates in age groups."""
+        return self.kind == "mortality" and self.wide
+
+    @property
     def probability_years(self) -> np.ndarray | None:
         """`years`, or None if the values are not probabilities."""
         return self.years if self.kind == "migration" else None
@@ -81,7 +86,11 @@ def interpret(
     if kind == "population" and widths[-1] == 1:
         closed[-1] = False
     elif len(start) > 2 and used[-1] and widths[-1] == 1 < widths[-2] == steps[-1]:
-        notes.append(f"The last row is read as age {start[-1]} alone. An age_end can widen it.")
+        if kind != "mortality":
+            notes.append(f"The last row is read as age {start[-1]} alone. An age_end can widen it.")
+        elif closed[-1]:
+            closed[-1] = False
+            notes.append(f"The last row is read as the open group, {start[-1]}+.")
     gapped = len(start) > 2 and (steps > widths[:-1]).all()
     grouped = kind == "migration" and bool(gapped if grouping.grouped is None else grouping.grouped)
 
@@ -104,8 +113,9 @@ def interpret(
         if kind == "fertility" and start[0] == 0 and span[0] > _WIDEST_FIRST_GROUP:
             start[0], span[0] = span[0] - 1, 1
             notes.append(f"The first row is read as age {start[0]}.")
-        if (steps < widths[:-1]).any() and kind == "population":
-            raise InputError("The age groups of a population cannot overlap.")
+        if (steps < widths[:-1]).any() and kind != "fertility":
+            what = "a population" if kind == "population" else "death rates"
+            raise InputError(f"The age groups of {what} cannot overlap.")
     if not used.any():
         raise InputError("The curve has no values.")
     if not used.all():

@@ -31,7 +31,7 @@ _NAMES = {
     "PTOPALS": _Name(PTopals),
     "TOPALS": _Name(Topals),
     "STUDENT_TOPALS": _Name(Topals, "migration", (("student", True),)),
-    "HYBRID_INTENSITY": _Name(HybridIntensity, "migration"),
+    "HYBRID_INTENSITY": _Name(HybridIntensity),
 }
 
 _POSITIONAL = ("population", "standard")
