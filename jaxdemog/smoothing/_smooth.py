@@ -194,11 +194,12 @@ def _problems(job: Job, parts: list[Part], result: Smoothed) -> list[str]:
 
 
 def _changed_totals(job: Job, parts: list[Part]) -> list[str]:
-    labels, totals = [], []
+    labels = []
+    totals: list[tuple[float, float]] = []
     for part in (part for part in parts if part.fitted.any()):
         departed, data, smoothed = departures(part)
         labels += [part.curves.labels[index] for index in np.flatnonzero(departed)]
         totals += zip(data[departed], smoothed[departed], strict=True)
     if not labels:
         return []
-    return [about(labels, len(job.table.labels), describe(job.kind, *totals[0], len(labels)))]
+    return [about(labels, len(job.table.labels), describe(job.kind, totals[0][0], totals[0][1], len(labels)))]

@@ -52,7 +52,7 @@ def death_rate_splitter(
             single = xp.exp(logs @ basis)
             means = (single * weights) @ inside.T / (weights @ inside.T)
             logs = logs + target - xp.log(means)
-        single = single * xp.where(inside.any(axis=0)[None], (rows / means)[:, row], 1.0)
+        single = single * xp.where((ages < end[row])[None], (rows / means)[:, row], 1.0)
         return single.reshape(*rates.shape[:-1], len(ages))
 
     return split
