@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, did_you_mean
-from ..reconstruction.inputs import Configuration, read_configuration
+from ..reconstruction.inputs import Configuration, Settings, read_configuration
 from ..tables import names_for, read_toml
 
 _BATCH_KEYS = ("countries", "overrides")
@@ -85,7 +85,7 @@ def find_country(country: str, among: Iterable[str]) -> str | None:
 
 
 def _check_batch_keys(content: Mapping[str, Any], place: str) -> None:
-    for key in content.keys() - {*_BATCH_KEYS, "name", "model", "fit", "hyperparameters", "data"}:
+    for key in content.keys() - {*_BATCH_KEYS, *Settings.model_fields, "data"}:
         if advice := did_you_mean(str(key), _BATCH_KEYS):
             raise InputError(f"{place}: unknown key {key!r}.{advice}")
     for section, values in content.items():

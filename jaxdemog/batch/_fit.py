@@ -94,23 +94,34 @@ def _fit(job: Job, options: Options) -> Reconstruction:
 def _outcome(job: Job, result: Reconstruction, options: Options) -> Outcome:
     summary = result.summary
     row = {key: summary[key] for key in _FROM_SUMMARY}
-    row |= {"country": job.country, "warnings": " ".join(summary["warnings"])}
+    extra_files, warnings = _extra_files(result, options)
+    row |= {"country": job.country, "warnings": " ".join([*summary["warnings"], *warnings])}
+    row |= {"prior_only": job.settings.model.prior_only}
+    row |= {"advice": " ".join(result.inputs.advice)} if result.inputs.advice else {}
     row |= {f"holdout_{name}": score for name, score in summary.get("holdout", {}).items()}
     if summary["status"] in SUCCESSES:
         row |= headlines(result)
-    return Outcome(row, _files(result, options))
+    return Outcome(row, _files(result, extra_files))
 
 
-def _files(result: Reconstruction, options: Options) -> dict[str, bytes]:
-    extra_files = {}
+def _extra_files(result: Reconstruction, options: Options) -> tuple[dict[str, str], list[str]]:
+    """The draws and the report, and a warning if the fit must be kept without its report."""
+    files = {}
     if options.draws and result.summary["status"] in SUCCESSES:
         text = io.StringIO()
         write_csv(result.draws("indicators", options.draws, seed=options.seed), text)
-        extra_files["draws.csv"] = text.getvalue()
+        files["draws.csv"] = text.getvalue()
     if options.report:
         from ..report import render_report
 
-        extra_files["report.html"] = render_report(result)
+        try:
+            files["report.html"] = render_report(result)
+        except Exception as error:
+            return files, [f"The report could not be drawn ({type(error).__name__}: {error})."]
+    return files, []
+
+
+def _files(result: Reconstruction, extra_files: dict[str, str]) -> dict[str, bytes]:
     with tempfile.TemporaryDirectory(prefix="jaxdemog-") as scratch:
         folder = Path(scratch, "fit")
         result.save(folder, extra_files=extra_files)

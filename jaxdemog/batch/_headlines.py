@@ -19,7 +19,7 @@ def whole_population(indicators: pd.DataFrame) -> pd.DataFrame:
 
 
 def _last_census(result: Reconstruction) -> dict[str, float]:
-    if "census_quality" not in result.tables:
+    if not len(result.tables.get("census_quality", ())):
         return {}
     quality = result.tables["census_quality"]
     last = quality[quality["year"] == quality["year"].max()]
@@ -40,7 +40,7 @@ def _beside_the_published(result: Reconstruction) -> dict[str, float]:
     grid, rows = result.inputs.grid, result.inputs.tables["base_population"].rows
     ours = whole_population(result.indicators)["estimate"]
     rows = rows[rows["year"].isin(ours.index[1:]) & rows["sex"].isin([*grid.sexes, "both"])]
-    if rows.empty or "dated" in rows:
+    if rows.empty or "dated" in rows or result.inputs.settings.model.prior_only:
         return {}
     year = rows["year"].max()
     published = rows["count"][rows["year"] == year].sum()

@@ -22,8 +22,9 @@ def plan(batch: BatchConfiguration, chosen: list[str] | None) -> dict[str, Job |
     known = batch.countries or []
     unmatched = [name for name in batch.overridden if not find_country(name, chosen or [])]
     if not known and (unmatched or not chosen):
-        census = read_countries("census", batch.shared.sources["census"])
-        read[_identity(batch.shared, "census")] = census
+        key = _naming_table(batch.shared)
+        census = read_countries(key, batch.shared.sources[key])
+        read[_identity(batch.shared, key)] = census
         known = [*census, *_with_own_census(batch, list(census))]
     for name in unmatched:
         if not find_country(name, known):
@@ -43,7 +44,8 @@ def plan(batch: BatchConfiguration, chosen: list[str] | None) -> dict[str, Job |
     for country, configuration in configurations.items():
         wanted = configuration.country or country
         tables = {key: read[_identity(configuration, key)][wanted] for key in configuration.sources}
-        spelt = tables["census"].country if isinstance(tables["census"], Table) else None
+        naming = tables[_naming_table(configuration)]
+        spelt = naming.country if isinstance(naming, Table) else None
         name = country if configuration.country else spelt or country
         jobs.setdefault(name, _job(name, configuration, tables))
     return jobs
@@ -71,6 +73,11 @@ def in_groups(jobs: Sequence[Job], size: int) -> list[Sequence[Job]]:
         kinds[job.kind].append(job)
     groups = [[alike[i : i + size] for i in range(0, len(alike), size)] for alike in kinds.values()]
     return [*(each[0] for each in groups), *itertools.chain(*(each[1:] for each in groups))]
+
+
+def _naming_table(configuration: Configuration) -> str:
+    """The table that lists the countries: the censuses, unless the prior alone is wanted."""
+    return "census" if "census" in configuration.sources else "base_population"
 
 
 def _with_own_census(batch: BatchConfiguration, others: list[str]) -> list[str]:

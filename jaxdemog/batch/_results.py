@@ -19,7 +19,7 @@ SHARED_FILES = ("summary.csv", *_COMBINED, "index.html")
 _NUMBERS = {"objective": float, "seconds": float, "max_gradient": float, "compilations": "Int64"}
 _COLUMNS = [
     *("country", "converged", "status", "objective", "seconds", "method", "max_gradient"),
-    *("message", "warnings", "folder", "run", "compilations", "worker"),
+    *("message", "warnings", "folder", "run", "compilations", "worker", "prior_only"),
 ]
 
 
@@ -27,9 +27,10 @@ def summary_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     """The content of `summary.csv`. Any scores come after the usual columns."""
     table = pd.DataFrame(list(rows))
     table = table.reindex(columns=[*_COLUMNS, *(name for name in table if name not in _COLUMNS)])
-    text = [name for name in _COLUMNS if name not in (*_NUMBERS, "converged")]
+    text = [name for name in _COLUMNS if name not in (*_NUMBERS, "converged", "prior_only")]
     return table.astype(_NUMBERS).assign(
-        **{name: table[name].astype(object).fillna("").astype(str) for name in text}
+        prior_only=table["prior_only"].eq(True),
+        **{name: table[name].astype(object).fillna("").astype(str) for name in text},
     )
 
 

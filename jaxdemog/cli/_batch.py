@@ -3,7 +3,6 @@
 import datetime
 import functools
 import time
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -13,7 +12,7 @@ import typer
 from .._errors import InputError
 from . import _options as options
 from . import _published as published
-from ._terminal import console, scores
+from ._terminal import console, printable, scores, shown_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +31,7 @@ def batch(
     ] = False,
     priors: published.Priors = None,
     census: published.Census = None,
+    add: published.Add = None,
     data: options.Data = None,
     countries: Annotated[
         str | None, typer.Option(metavar="A,B", help="Only these names or ISO codes.")
@@ -59,7 +59,7 @@ def batch(
     seed: options.Seed = 0,
 ) -> None:
     """Reconstruct many countries. Run it again to finish what is left."""
-    chosen = published.choices(priors, census, "--world", world)
+    chosen = published.choices(priors, census, add, "--world", world)
     if world == (config is not None) or (world and data):
         raise InputError("Give a configuration file, or --world without --data.")
     from ..batch import reconstruct_many, reconstruct_world
@@ -70,7 +70,7 @@ def batch(
         run = functools.partial(reconstruct_world, **chosen)
     else:
         run = functools.partial(reconstruct_many, config)
-    with _Display() as display, warnings.catch_warnings(record=True) as caught:
+    with _Display() as display, shown_warnings():
         summary = run(
             out,
             countries=None if countries is None else filter(str.strip, countries.split(",")),
@@ -88,12 +88,15 @@ def batch(
             time_limit=time_limit,
             on_progress=display.update,
         )
-    for warning in caught:
-        console.print(f"Warning: {warning.message}")
+    for advice in summary["advice"].dropna().unique() if "advice" in summary else ():
+        console.print(f"Note: {advice}")
     lacking = summary["status"] == _NO_DATA
-    if lacking.any():
-        names = ", ".join(summary["country"][lacking])
-        console.print(f"Without priors or censuses, as summary.csv explains: {names}.")
+    for marked, words in (
+        (summary["prior_only"], "The prior alone, for want of a census"),
+        (lacking, "Without priors, as summary.csv explains"),
+    ):
+        if marked.any():
+            console.print(f"{words}: {', '.join(summary['country'][marked])}.")
     summary = summary[~lacking]
     failed = summary[~summary["status"].isin(_SUCCESSES)]
     verb = "converged" if optimise else "were evaluated"
@@ -103,7 +106,7 @@ def batch(
         means = means.rename(lambda name: name.removeprefix("holdout_"))
         print(f"Held-out censuses, averaged over countries: {scores(means.to_dict())}")
     if len(failed):
-        console.print(_printable(f"Failed: {', '.join(failed['country'])}. summary.csv says why."))
+        console.print(printable(f"Failed: {', '.join(failed['country'])}. summary.csv says why."))
     console.print(f"The results are in {out}.")
     console.print(f"The atlas is {out / 'index.html'}")
     if len(failed):
@@ -143,7 +146,7 @@ class _Display:
         for row in ended[ended["run"] == "this"].itertuples():
             if row.country not in self._shown:
                 self._shown.add(str(row.country))
-                console.print(_printable(_describe(row)))
+                console.print(printable(_describe(row)))
         done, left = ended["status"].isin(_SUCCESSES).sum(), len(summary) - len(ended)
         counts = f"{done} done, {len(ended) - done} failed, {left} to go{self._time_left(left)}"
         self._bar.update(self._task, description=counts, total=len(summary), completed=len(ended))
@@ -163,10 +166,6 @@ def _describe(row: Any) -> str:
     line = f"{row.country}: {row.status.replace('_', ' ')}"
     if row.status not in _SUCCESSES:
         return f"{line}. {row.message}"
-    line += f" ({row.method} fit, {row.seconds:.0f} s)"
+    how = "the prior alone, with no census" if row.prior_only else f"{row.method} fit"
+    line += f" ({how}, {row.seconds:.0f} s)"
     return f"{line}. Warning: {row.warnings}" if row.warnings else line
-
-
-def _printable(text: str) -> str:
-    """Names come from tables, and must not drive the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)

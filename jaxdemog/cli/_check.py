@@ -19,9 +19,11 @@ def check(
     country: published.Country = None,
     priors: published.Priors = None,
     census: published.Census = None,
+    add: published.Add = None,
 ) -> None:
     """Say what was read, used and left out, without fitting."""
-    configuration = published.configuration(config, country, priors, census, data)
+    chosen = published.choices(priors, census, add, "--country", country is not None)
+    configuration = published.configuration(config, country, chosen, data)
     if configuration is None:
         raise InputError("Give a configuration file or --country.")
     from ..reconstruction import check

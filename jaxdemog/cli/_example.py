@@ -18,9 +18,10 @@ def example(
     country: published.Country = None,
     priors: published.Priors = None,
     census: published.Census = None,
+    add: published.Add = None,
 ) -> None:
     """Write a configuration and its tables, to edit: a simulated country's, or a real one's."""
-    chosen = published.choices(priors, census, "--country", country is not None)
+    chosen = published.choices(priors, census, add, "--country", country is not None)
     if country is None:
         from ..reconstruction import write_example
 

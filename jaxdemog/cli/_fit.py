@@ -37,6 +37,7 @@ def fit(
     country: published.Country = None,
     priors: published.Priors = None,
     census: published.Census = None,
+    add: published.Add = None,
     data: options.Data = None,
     start: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A stored fit to start from.")
@@ -61,7 +62,8 @@ def fit(
     from ..reconstruction.models import model_named
     from ..tables import check_destination, write_csv
 
-    configuration = published.configuration(config, country, priors, census, data)
+    chosen = published.choices(priors, census, add, "--country", country is not None)
+    configuration = published.configuration(config, country, chosen, data)
     configuration = configuration or reconstruction.example_configuration(kind=kind or "spline")
     inputs = load_inputs(configuration, data_folder=data)
     optional = {"report.html": report, "draws.csv": draws, "holdout.csv": hold_out}
@@ -89,9 +91,7 @@ def fit(
             write_csv(result.draws("indicators", draws, seed=seed), text)
             extra_files["draws.csv"] = text.getvalue()
         if report:
-            from ..report import render_report
-
-            extra_files["report.html"] = render_report(result)
+            extra_files |= _report(result)
         result.save(out, extra_files=extra_files)
 
     print("\n".join(_describe(result, succeeded)))
@@ -102,8 +102,22 @@ def fit(
         console.print(f"Its last values are in {out}, marked as not converged.")
         raise typer.Exit(1)
     console.print(f"The results are in {out}.")
-    if report:
+    if "report.html" in extra_files:
         console.print(f"The report is {out / 'report.html'}")
+
+
+def _report(result: "Reconstruction") -> dict[str, str]:
+    """A fault in a figure must not cost the user the fit."""
+    try:
+        from ..report import render_report
+
+        return {"report.html": render_report(result)}
+    except Exception as error:
+        console.print(
+            f"Warning: The report could not be drawn ({type(error).__name__}: {error}). The fit is "
+            "saved without it, and `jaxdemog report` tries again."
+        )
+        return {}
 
 
 def _holds_a_converged_fit(folder: Path) -> bool:
@@ -147,6 +161,8 @@ def _coverage(result: "Reconstruction") -> Iterator[str]:
 def _describe(result: "Reconstruction", with_headlines: bool) -> Iterator[str]:
     summary = result.summary
     yield f"{summary['name']}: {summary['status'].replace('_', ' ')} ({summary['method']} fit)"
+    if result.inputs.settings.model.prior_only:
+        yield "There is no census, so these figures are the prior's, and no new estimate."
     if summary["objective"] is not None:
         yield (
             f"Objective {summary['objective']:.6f}, "

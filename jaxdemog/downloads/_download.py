@@ -1,9 +1,11 @@
 """Fetching ahead, for work offline."""
 
+import warnings
+
 import pandas as pd
 
 from ._publications import DEFAULT_PRIORS, Priors, publications
-from ._remote import OnDownload, unwatched
+from ._remote import NotFetched, OnDownload, unwatched
 from ._store import published_files, revised_files, tidy_folder
 
 
@@ -16,7 +18,8 @@ def download(
     an address or a folder to fetch them from in place of their publishers.
 
     Args:
-        priors: The UN's revision: "wpp2019" is 7 MB, and "wpp2024" about 310 MB.
+        priors: The UN's revision: "wpp2024-abridged" is 11 MB with the observations, "wpp2019"
+            7 MB, and "wpp2024" about 310 MB.
         on_download: Called with what is being done, and the bytes done and in all.
 
     Returns:
@@ -25,9 +28,15 @@ def download(
     Raises:
         InputError: If a file cannot be had. The message says how to put it there by hand.
     """
-    rows = []
-    for publication in publications(priors):
-        paths = published_files(publication, on_download)
+    rows, chosen = [], publications(priors)
+    for publication in chosen:
+        try:
+            paths = published_files(publication, on_download)
+        except NotFetched as error:
+            if not chosen.can_do_without(publication):
+                raise
+            warnings.warn(f"Fits will go without this file. {error}", stacklevel=2)
+            continue
         revised = revised_files(tidy_folder(publication, on_download))
         rows += [
             {

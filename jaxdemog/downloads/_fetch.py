@@ -4,9 +4,11 @@ The caller holds the data folder's lock.
 """
 
 import contextlib
+import email.utils
 import errno
 import gzip
 import logging
+import math
 import os
 import re
 import shutil
@@ -21,20 +23,24 @@ from typing import IO
 import pooch
 import requests
 
-from .._errors import InputError
 from .._runtime.digest import checksum
-from ._remote import OnDownload, RemoteFile
+from ._remote import NotFetched, OnDownload, RemoteFile
 
 _RETRIES = 2
 _SILENCE_SECONDS = 20.0
 _GRACE_SECONDS = 120.0
 _SLOWEST_BYTES_A_SECOND = 5_000
+_LONGEST_WAIT_SECONDS = 120
 _CHUNK = 1 << 14
 _PARTIAL = ".partial"
 
 
 class _Unsound(ValueError):
     """What arrived is not the file. Pooch tries again after a `ValueError`."""
+
+
+class _ComeBackLater(OSError):
+    """The server asks for a longer wait than is ours to make. Pooch does not try again."""
 
 
 def fetch(file: RemoteFile, folder: Path, on_download: OnDownload) -> Path:
@@ -45,10 +51,19 @@ def fetch(file: RemoteFile, folder: Path, on_download: OnDownload) -> Path:
             return path
         earlier = f"The copy at {path} cannot be used: {fault}. "
     address, partial = _address(file), folder / _PARTIAL
+    not_before = 0.0
 
     def transfer(url: str, target: str, _: object) -> None:
-        with open(target, "wb") as stream:
-            _copy(url, _Watched(stream, file, on_download))
+        nonlocal not_before
+        if (wait := not_before - time.time()) > 0:
+            on_download(f"Waiting {math.ceil(wait)} s for {file.name}, as the server asks", 0, 0)
+            time.sleep(wait)
+        try:
+            with open(target, "wb") as stream:
+                _copy(url, _Watched(stream, file, on_download))
+        except requests.HTTPError as error:
+            not_before = _retry_time(error.response)
+            raise
         if fault := _fault(file, Path(target)):
             raise _Unsound(fault)
 
@@ -68,13 +83,27 @@ def fetch(file: RemoteFile, folder: Path, on_download: OnDownload) -> Path:
         (partial / file.name).chmod(folder.stat().st_mode & 0o666)
         (partial / file.name).replace(path)
     except (OSError, ValueError) as error:
-        raise InputError(
+        raise NotFetched(
             f"{earlier}{file.name} could not be fetched from {_without_password(address)}: "
             f"{_explain(error)} Or download {file.url} by hand, and save it as {path}."
         ) from None
     finally:
         shutil.rmtree(partial, ignore_errors=True)
     return path
+
+
+def _retry_time(reply: requests.Response | None) -> float:
+    """When a busy server will take another request, by its Retry-After: seconds, or a date."""
+    asked = "" if reply is None else reply.headers.get("Retry-After", "").strip()
+    if asked.isdecimal():
+        wait = float(asked)
+    elif date := email.utils.parsedate_tz(asked):
+        wait = email.utils.mktime_tz(date) - time.time()
+    else:
+        return 0.0
+    if wait > _LONGEST_WAIT_SECONDS:
+        raise _ComeBackLater(f"the server is busy, and asks for a wait of {wait / 60:.0f} minutes")
+    return time.time() + wait
 
 
 def _address(file: RemoteFile) -> str:

@@ -7,8 +7,14 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from .._errors import InputError
+
 OnDownload: TypeAlias = Callable[[str, int, int], None]
 """Is told of each step: what is being done, and the bytes done and in all, or 0 and 0."""
+
+
+class NotFetched(InputError):
+    """A file is not in the data folder, and could not be had."""
 
 
 def unwatched(step: str, done: int, total: int) -> None:
@@ -54,6 +60,8 @@ class Publication:
         files: What to fetch.
         convert: From the files by name, to tidy tables by `[data]` key. Each has the UN's number
             for the country in `code`. Those of priors end with `countries`, which lists them.
+        layout: The number of its tidy tables' layout, which rises when `convert` changes it.
+        closed: For priors, about the date up to which their publisher had seen the censuses.
     """
 
     name: str
@@ -61,3 +69,5 @@ class Publication:
     terms: str
     files: tuple[RemoteFile, ...]
     convert: Callable[[Mapping[str, Path]], Iterator[tuple[str, pd.DataFrame]]]
+    layout: int = 1
+    closed: float | None = None

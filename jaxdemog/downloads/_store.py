@@ -12,10 +12,8 @@ import platformdirs
 
 from .._errors import InputError
 from .._runtime.digest import checksum
-from ._remote import OnDownload, Publication
+from ._remote import NotFetched, OnDownload, Publication
 
-# Raise the number when a converter changes what it writes.
-_TIDY = "tidy-1"
 _RECORD = "record.json"
 
 
@@ -25,13 +23,27 @@ def data_folder() -> Path:
     return folder.absolute()
 
 
-def tidy_folder(publication: Publication, on_download: OnDownload) -> Path:
-    """Where a publication's tidy tables are, once it has been fetched and converted if need be."""
-    folder = data_folder() / _TIDY / publication.name
-    if not _is_whole(publication, folder):
+def tidy_folder(publication: Publication, on_download: OnDownload, *, fetch: bool = True) -> Path:
+    """Where a publication's tidy tables are, once it has been fetched and converted if need be.
+
+    If its files cannot be had, or `fetch` is off, tables in an earlier layout will do.
+    """
+    folder, *earlier = (
+        data_folder() / f"tidy-{layout}" / publication.name
+        for layout in range(publication.layout, 0, -1)
+    )
+    if _is_whole(publication, folder):
+        return folder
+    try:
+        if not fetch and not all((data_folder() / f.name).is_file() for f in publication.files):
+            raise NotFetched(f"The files of {publication.name} are not in {data_folder()}.")
         with _locked(on_download):
             if not _is_whole(publication, folder):  # The run that we waited for may have made it.
                 _convert(publication, _fetch_all(publication, on_download), folder, on_download)
+    except NotFetched:
+        for whole in (each for each in earlier if _is_whole(publication, each)):
+            return whole
+        raise
     return folder
 
 

@@ -41,6 +41,11 @@ def test_overrides_change_one_country_and_may_add_one():
     assert list(planned(configuration, ["PER", "peru"])) == ["Peru"]
 
 
+def test_notes_reach_every_country():
+    jobs = planned(world() | {"notes": ["Counts are provisional."]})
+    assert {job.settings.notes for job in jobs.values()} == {("Counts are provisional.",)}
+
+
 def test_an_optional_table_may_lack_a_country():
     configuration = world()
     configuration["data"]["deaths"] = configuration["data"]["deaths"].assign(country="Cimmeria")

@@ -119,6 +119,16 @@ def test_bad_input_gives_one_message(config, tmp_path, name, old, new, expected)
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("small_fit")
+def test_a_fit_is_not_lost_to_a_report_that_fails(config, tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxdemog.report.render_report", lambda _: 1 / 0)
+    done = run("fit", config, "--out", tmp_path / "out", "--no-optimise", "--uncertainty", "none")
+    assert done.returncode == 0
+    assert "The report could not be drawn (ZeroDivisionError" in done.stderr
+    assert "The report is" not in done.stderr
+    assert jd.Reconstruction.load(tmp_path / "out").summary["status"] == "not_optimised"
+
+
 def test_a_file_that_is_not_ours_is_not_overwritten(config, tmp_path):
     done = run("fit", config, "--out", tmp_path)
     assert done.returncode == 2

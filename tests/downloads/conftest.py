@@ -10,6 +10,7 @@ from tests.downloads import simulated
 def mirror(tmp_path_factory):
     """A folder of simulated files under the published names."""
     folder = tmp_path_factory.mktemp("mirror")
+    simulated.write_abridged(folder)
     simulated.write_2019(folder)
     simulated.write_2024(folder, years=range(1950, 2024, 5))
     simulated.write_observations(folder)

@@ -26,7 +26,8 @@ NAMIBIA = Place(516, "Namibia", "NAM", 913, "Africa", 3e4)
 CHINA = Place(156, "China", "CHN", 906, "Asia", 1e7)
 ANDORRA = Place(20, "Andorra", "AND", 925, "Europe", 300)
 WORLD = Place(900, "World", "", 0, "", 1e8)
-WITH_PRIORS = (WORLD, KENYA, NAMIBIA, CHINA)
+LEBANON = Place(422, "Lebanon", "LBN", 922, "Asia", 5e4)
+WITH_PRIORS = (WORLD, KENYA, NAMIBIA, CHINA, LEBANON)
 
 GROWTH, SRB, COVERAGE = 0.02, 1.04, 0.98
 SEXES = {"female": 1 / (1 + SRB), "male": SRB / (1 + SRB)}
@@ -106,21 +107,100 @@ def write_2019(folder):
     write("tfr", [*periods[:14], "last.observed"], lambda _: [[total_fertility()] * 14 + [2018]])
     write("tfrprojMed", periods[14:], lambda _: [[total_fertility()] * 16])
     write("sexRatio", periods, lambda _: [[SRB] * 30])
+    write_locations(folder / "wpp2019_UNlocations.txt")
+
+
+def write_locations(path):
     places = [(p.name, p.code, p.region, 4 if p.iso3 else 0) for p in (*WITH_PRIORS, ANDORRA)]
-    pd.DataFrame(places, columns=["name", "country_code", "area_name", "location_type"]).to_csv(
-        folder / "wpp2019_UNlocations.txt", sep="\t", index=False
+    columns = ["name", "country_code", "area_name", "location_type"]
+    pd.DataFrame(places, columns=columns).to_csv(path, sep="\t", index=False)
+
+
+def write_rda(path, frame, compression="gzip"):
+    import rdata
+
+    # R numbers the rows from 1.
+    frame = frame.reset_index(drop=True).rename(lambda row: row + 1)
+    text = dict.fromkeys(frame.select_dtypes(exclude="number"), "string")
+    rdata.write_rda(path, {path.stem: frame.astype(text)}, compression=compression)
+
+
+def births(place, year):
+    """In that calendar year."""
+    return place.births * np.exp(GROWTH * (year + 0.5 - 1960))
+
+
+def write_abridged(folder):
+    def write(name, years, columns):
+        parts = [
+            pd.DataFrame({"country_code": [place.code]}).merge(
+                pd.DataFrame({"year": year, **columns(place, year)}), how="cross"
+            )
+            for place in WITH_PRIORS
+            for year in years
+        ]
+        write_rda(folder / f"wpp2024_{name}.rda", pd.concat(parts), "bzip2")
+
+    def write_yearly(name, years, columns):
+        parts = [{"country_code": p.code, "year": years, **columns(p, years)} for p in WITH_PRIORS]
+        write_rda(folder / f"wpp2024_{name}.rda", pd.concat(map(pd.DataFrame, parts)), "bzip2")
+
+    def people(place, year):
+        female, male = (in_fives(population(place, sex, year + 0.5)) / 1000 for sex in SEXES)
+        return {"age": groups, "popF": female, "popM": male}
+
+    def events(place, years):
+        died = sum(population(place, sex, 1960) @ death_rates(sex) for sex in SEXES)
+        born = births(place, years) / 1000
+        return {"births": born, "deaths": born * died / place.births}
+
+    groups = [*(f"{age}-{age + 4}" for age in range(0, 100, 5)), "100+"]
+    rates = {"mxF": abridged_rates("female"), "mxM": abridged_rates("male")}
+    periods, past, future = range(1953, 2035, 5), np.arange(1950, 2024), np.arange(2024, 2036)
+    write("popAge5dt", range(1950, 2021, 5), people)
+    write("popprojAge5dt", [2025, 2030, 2035], people)
+    write("mx5dt", periods, lambda *_: {"age": ABRIDGED.astype(str), **rates})
+    write("percentASFR5dt", periods, lambda *_: {"age": groups[3:10], "pasfr": SHARES})
+    write_yearly("sexRatio1dt", np.append(past, future), lambda *_: {"srb": SRB})
+    for part, years in (("1dt", past), ("proj1dt", future)):
+        write_yearly(f"tfr{part}", years, lambda *_: {"tfr": total_fertility()})
+        write_yearly(f"mig{part}", years, lambda *_: {"mig": 0.0})
+        write_yearly(f"misc{part}", years, events)
+    write_locations(folder / "wpp2024_UNlocations.txt")
+
+
+def write_undercounts(folder):
+    """Kenya's census of 2009 has a survey, and that of 1979 a demographic analysis."""
+    rows = pd.DataFrame({"LocID": [KENYA.code, LEBANON.code]}).merge(
+        pd.DataFrame({"Year": np.arange(1946.0, 2022)}), how="cross"
     )
+    of_kenya = rows["Year"].where(rows["LocID"] == KENYA.code)
+    rows = rows.assign(
+        NetEnum=-2.5,
+        NetEnum_B_PES=np.where(of_kenya == 2009, 100 * (COVERAGE - 1), np.nan),
+        NetEnum_B_DA=np.where(of_kenya == 1979, -9, np.nan),
+    )
+    write_rda(folder / "census_errors.rda", rows)
+
+
+def write_china(folder):
+    rows = own_census(CHINA, 2000, 2000.833)
+    labels = {"Country or Area": "China", "Record Type": "Census - de jure - complete tabulation"}
+    rows = rows.rename(columns=str.title).rename(columns={"Count": "Value"}).assign(**labels)
+    rows.to_csv(folder / "censuses_china.csv", index=False)
 
 
 def write_observations(folder):
-    import rdata
-
+    write_undercounts(folder)
+    write_china(folder)
     tables = [
         pd.DataFrame(
             {
                 "LocID": float(place.code),
                 "LocName": place.name,
                 "TimeMid": year,
+                "ReferenceYearEnd": np.ceil(year) - 1,
+                "StatisticalConceptName": "De-facto" if year < 2000 else "Usual resident",
                 "SexName": sex.title(),
                 "AgeStart": np.arange(0.0, 81, 5),
                 "AgeSpan": [5.0] * 16 + [-1.0],
@@ -134,10 +214,7 @@ def write_observations(folder):
         for year in years
         for sex in SEXES
     ]
-    # R numbers the rows from 1.
-    frame = pd.concat(tables, ignore_index=True).rename(lambda row: row + 1)
-    text = dict.fromkeys(frame.select_dtypes(exclude="number"), "string")
-    rdata.write_rda(folder / "all_censuses.rda", {"all_censuses": frame.astype(text)})
+    write_rda(folder / "all_censuses.rda", pd.concat(tables))
     q = {sex: 1 - np.exp(-death_rates(sex)[15:50].sum()) for sex in SEXES}
     rows = [
         ("Kenya", "KE2008DHS", f"{sex.title()}s", date, tips, q[sex], 0.8 * q[sex], 1.2 * q[sex])
@@ -189,7 +266,7 @@ def tables_2024(years=range(1950, 2024), variants=("Medium", "High")):
     }
 
 
-def write_2024(folder, places=WITH_PRIORS, **shape):
+def write_2024(folder, places=(WORLD, NAMIBIA), **shape):
     for name, rows in tables_2024(**shape).items():
         with gzip.open(folder / name, "wt", 1, "utf-8-sig", newline="") as stream:
             for place in places:
@@ -213,7 +290,7 @@ def write_2024(folder, places=WITH_PRIORS, **shape):
 
 def pin_to(folder, set_attribute=setattr):
     """Have the pinned files be those of `folder`."""
-    for name in ("WPP2019", "CENSUSES", "SIBLINGS"):
+    for name in ("WPP2024_ABRIDGED", "WPP2019", "CENSUSES", "SIBLINGS", "UNDERCOUNTS", "CHINA"):
         publication = getattr(_publications, name)
         files = [
             dataclasses.replace(f, sha256=checksum(folder / f.name)) for f in publication.files

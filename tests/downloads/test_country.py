@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -22,7 +23,6 @@ def test_names_and_codes(name):
         ("World", "no country called 'World'"),
         ("", "no country called ''"),
         ("Andorra", "no priors for Andorra"),
-        ("China", "no census of China.*an estimate, not a count: 2010.*--census"),
     ],
 )
 def test_countries_that_cannot_be_fitted(name, cause):
@@ -35,6 +35,9 @@ def test_countries_that_cannot_be_fitted(name, cause):
     [
         (2009.7, {1979.65: 34, 1991: 34, 2009.7: 202}, None),
         (1990.99, {1979.65: 34, 1990.99: 202, 2009.65: 34}, None),
+        (1990, {1979.65: 34, 1990: 202, 2009.65: 34}, {1990: 1991}),
+        (1991, {1979.65: 34, 1991: 202, 2009.65: 34}, {1991: 1991}),
+        (1991.9, {1979.65: 34, 1991: 34, 1991.9: 202, 2009.65: 34}, None),
         (2009, {1979.65: 34, 1991: 34, 2009: 202}, {2009: 2009.65}),
         (2019, {1979.65: 34, 1991: 34, 2009.65: 34, 2019: 202}, None),
     ],
@@ -46,6 +49,31 @@ def test_the_users_census_wins_over_ours_of_the_same_date(year, sizes, dates):
     rows = read_table("census", configuration["data"]["census"]).rows
     assert rows["year"].value_counts().to_dict() == sizes
     assert configuration["model"].get("census_dates") == dates
+
+
+@pytest.mark.parametrize("totals", [{"both": 5e7}, {"female": 2.6e7, "male": 2.4e7}])
+def test_a_total_alone_keeps_the_ages_of_our_census(totals):
+    own = pd.DataFrame({"year": 2009, "sex": list(totals), "count": list(totals.values())})
+    configuration = jd.country_configuration("Kenya", census=own)
+    rows = read_table("census", configuration["data"]["census"]).rows.query("year > 2000")
+    women = rows.query("sex == 'female'")["count"]
+    truth = simulated.in_fives(simulated.population(simulated.KENYA, "female", 2009.65), 80)
+    np.testing.assert_allclose(women / women.sum(), truth / truth.sum())
+    assert rows["count"].sum() == pytest.approx(5e7)
+    assert women.sum() == pytest.approx(totals.get("female", women.sum()))
+    assert "has no ages, so it keeps those of the downloaded one" in configuration["notes"][-1]
+
+
+def test_china_has_its_own_censuses_and_a_place_with_none_has_its_prior():
+    china, lebanon = map(jd.country_configuration, ["China", "Lebanon"])
+    assert set(read_table("census", china["data"]["census"]).rows["year"]) == {2000.833}
+    assert "an estimate, not a count: 2010" in china["notes"][0]
+    assert "Statistics Division" in china["citations"][1]
+    assert "prior_only" not in china["model"]
+    assert lebanon["model"]["prior_only"]
+    assert not lebanon["data"].keys() & {"census", "undercount"}
+    with pytest.raises(jd.InputError, match="all before mid-1960"):
+        jd.country_configuration("Lebanon", census=simulated.own_census(simulated.LEBANON, 1932))
 
 
 def test_the_years_reach_a_new_census():

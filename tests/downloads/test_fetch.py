@@ -1,9 +1,11 @@
 """The downloader against a server on this machine."""
 
+import email.utils
 import errno
 import functools
 import http.server
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -19,8 +21,9 @@ import jaxdemog as jd
 from jaxdemog.cli._app import app
 from jaxdemog.downloads import _fetch
 from jaxdemog.downloads.converters._wpp2024 import POPULATION
+from tests.commands import run
 
-FIRST = "wpp2019_UNlocations.txt"
+FIRST = "wpp2024_UNlocations.txt"
 pytestmark = pytest.mark.usefixtures("pinned")
 
 
@@ -39,10 +42,12 @@ class Handler(http.server.SimpleHTTPRequestHandler):
         pass
 
 
-def reply(content, status=200, length=None, then=lambda _: None):
+def reply(content, status=200, length=None, then=lambda _: None, retry_after=None):
     def send(handler):
         handler.send_response(status)
         handler.send_header("Content-Length", length or len(content))
+        if retry_after:
+            handler.send_header("Retry-After", retry_after)
         handler.end_headers()
         handler.wfile.write(content)
         then(handler)
@@ -68,7 +73,7 @@ def server(mirror, data, monkeypatch):
         server.shutdown()
 
 
-def refusal(data, cause, priors="wpp2019", name=FIRST):
+def refusal(data, cause, priors="wpp2024-abridged", name=FIRST):
     with pytest.raises(jd.InputError, match=cause) as refused:
         jd.download(priors)
     assert f"by hand, and save it as {data / name}" in str(refused.value)
@@ -79,7 +84,7 @@ def test_files_are_fetched_once_and_then_serve_offline(server, data, mirror):
     steps = []
     files = jd.download(on_download=lambda *step: steps.append(step))
     assert sorted(server.requests) == sorted(files["file"])
-    assert len(files) == 11
+    assert len(files) == 16
     assert all((data / n).read_bytes() == (mirror / n).read_bytes() for n in files["file"])
     assert {step for step, done, _ in steps if done} == {f"Fetching {n}" for n in files["file"]}
     steps.clear()
@@ -87,7 +92,7 @@ def test_files_are_fetched_once_and_then_serve_offline(server, data, mirror):
     for name in files["file"]:
         (data / name).unlink()
     assert jd.country_configuration("Kenya")["name"] == "Kenya"
-    assert (len(server.requests), steps) == (11, [])
+    assert (len(server.requests), steps) == (16, [])
 
 
 @pytest.mark.parametrize(
@@ -110,10 +115,60 @@ def test_a_bad_reply_is_tried_again_and_then_explained(server, data, monkeypatch
     refusal(data, cause)
 
 
-def test_a_passing_fault_is_not_noticed(server):
+def test_a_passing_fault_is_not_noticed(server, downloaded):
+    (downloaded / FIRST).unlink()
     server.faults[FIRST] = [reply(b"", 503), reply(b"junk")]
     jd.download()
     assert server.requests.count(FIRST) == 3
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_a_busy_server_is_given_the_time_that_it_asks_for(server, downloaded, monkeypatch, as_date):
+    waits = []
+    clock = SimpleNamespace(time=time.time, monotonic=time.monotonic, sleep=waits.append)
+    monkeypatch.setattr(_fetch, "time", clock)
+    asked = email.utils.formatdate(time.time() + 60, usegmt=True) if as_date else "60"
+    server.faults[FIRST] = [reply(b"", 429, retry_after=asked)]
+    (downloaded / FIRST).unlink()
+    jd.download()
+    assert server.requests == [FIRST, FIRST]
+    assert waits == [pytest.approx(60, abs=10)]
+
+
+def test_a_server_that_asks_for_an_hour_is_not_asked_again(server, data):
+    server.faults[FIRST] = [reply(b"", 429, retry_after="3600")]
+    refusal(data, "asks for a wait of 60 minutes")
+    assert server.requests == [FIRST]
+
+
+@pytest.mark.parametrize("has_files", [True, False])
+def test_offline_an_earlier_download_serves_with_a_warning(
+    server, data, mirror, tmp_path, monkeypatch, has_files
+):
+    earlier = shutil.ignore_patterns("wpp2024*", "WPP2024*", "census_errors*", "censuses_china*")
+    old_mirror = shutil.copytree(mirror, tmp_path / "old", ignore=earlier)
+    with monkeypatch.context() as patch, pytest.warns(match="Fits will go without"):
+        patch.setenv("JAXDEMOG_MIRROR", str(old_mirror))
+        jd.download("wpp2019")
+    (data / "tidy-2/censuses").rename(data / "tidy-1/censuses")
+    for path in () if has_files else old_mirror.iterdir():
+        (data / path.name).unlink()
+
+    server.faults[FIRST] = [reply(b"", 503)] * 6
+    done = run("example", tmp_path / "kenya", "--country", "Kenya")
+    assert done.returncode == 0
+    assert "Warning: The priors are wpp2019's" in done.stderr
+    assert "priors_closed = 2018" in (tmp_path / "kenya/config.toml").read_text()
+    assert server.requests == [FIRST] * 3
+    with pytest.raises(jd.InputError, match=f"{FIRST} could not be fetched"):
+        jd.country_configuration("Kenya", priors="wpp2024-abridged")
+
+
+def test_offline_with_nothing_at_hand_the_defaults_fault_is_named(server):
+    server.faults[FIRST] = [reply(b"", 503)] * 3
+    with pytest.raises(jd.InputError, match=f"{FIRST} could not be fetched"):
+        jd.country_configuration("Kenya")
+    assert server.requests == [FIRST] * 3
 
 
 def test_a_trickle_is_given_up(server, data, monkeypatch):
@@ -181,7 +236,7 @@ def test_a_command_that_is_killed_holds_up_no_other_and_leaves_no_bad_file(serve
         "import sys, pathlib, jaxdemog; from tests.downloads.simulated import pin_to; "
         "pin_to(pathlib.Path(sys.argv[1])); jaxdemog.download()"
     )
-    name, waiting, found = "wpp2019_mxF.txt", threading.Event(), []
+    name, waiting, found = "wpp2024_mx5dt.rda", threading.Event(), []
     content = (mirror / name).read_bytes()
     server.faults[name] = [reply(content[:-100], length=len(content), then=hang)]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
@@ -207,8 +262,8 @@ def test_the_command_says_what_each_file_is(downloaded):
     done = CliRunner().invoke(app, ["download"])
     assert done.exit_code == 0
     for text in (
-        "wpp2019_mxF.txt",
-        "Female death rates",
+        "wpp2024_mx5dt.rda",
+        "Death rates",
         "United Nations",
         "CC BY 3.0 IGO",
         "IPUMS",

@@ -4,6 +4,7 @@ The `rdata` package takes 40 s over the two million strings of the censuses. Her
 nobody wants are stepped over.
 """
 
+import bz2
 import gzip
 import struct
 from collections.abc import Collection
@@ -21,8 +22,9 @@ _INTEGER, _TWO_INTEGERS = struct.Struct(">i"), struct.Struct(">ii")
 
 
 def read_r_frame(path: Path, columns: Collection[str]) -> pd.DataFrame:
-    """These columns of the one data frame in a gzipped `.rda` file."""
-    reader = _Reader(gzip.decompress(path.read_bytes()))
+    """These columns of the one data frame in an `.rda` file, packed with gzip or bzip2."""
+    packed = path.read_bytes()
+    reader = _Reader((bz2 if packed.startswith(b"BZh") else gzip).decompress(packed))
     ((vectors, attributes),) = reader.item()[0].values()
     names = reader.strings(*attributes["names"][0])
     found = {name: vector for name, (vector, _) in zip(names, vectors, strict=True)}

@@ -1,4 +1,7 @@
-"""Direct estimates of 35q15 from sibling histories, each dated at the middle of its window."""
+"""Direct estimates of 35q15 from sibling histories, each dated at the middle of its window.
+
+The file's dates count back from the end of a survey's fieldwork, and so do our windows.
+"""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path

@@ -4,21 +4,19 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pandas as pd
-import pycountry
 
-_COUNTRY = 4  # Of `location_type`; the others are groups of countries.
+from ._locations import read_locations
+
 _LAST_PROJECTED = 2050
-_CODES_OUTSIDE_ISO = {830: "CHI"}
 _SEXES = {"F": "female", "M": "male"}
 _YEARS = ["year_start", "year_end"]
 
 
 def convert(paths: Mapping[str, Path]) -> Iterator[tuple[str, pd.DataFrame]]:
-    places = pd.read_csv(paths["wpp2019_UNlocations.txt"], sep="\t", keep_default_na=False)
-    places = places[places["location_type"] == _COUNTRY]
+    places = read_locations(paths["wpp2019_UNlocations.txt"])
 
     def read(name: str) -> pd.DataFrame:
-        return _long(paths[f"wpp2019_{name}.txt"], places["country_code"])
+        return _long(paths[f"wpp2019_{name}.txt"], places["code"])
 
     def by_sex(name: str) -> pd.DataFrame:
         return pd.concat([read(name + letter).assign(sex=sex) for letter, sex in _SEXES.items()])
@@ -36,18 +34,7 @@ def convert(paths: Mapping[str, Path]) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "fertility", _tidy(fertility, [*_YEARS, "age_start", "age_end"], "rate")
 
     yield "srb", _tidy(read("sexRatio").rename(columns={"value": "srb"}), _YEARS, "srb")
-    codes = places["country_code"]
-    yield (
-        "countries",
-        pd.DataFrame(
-            {
-                "code": codes,
-                "name": places["name"],
-                "iso3": codes.map(_iso3),
-                "region": places["area_name"],
-            }
-        ),
-    )
+    yield "countries", places
 
 
 def _long(path: Path, codes: pd.Series) -> pd.DataFrame:
@@ -69,8 +56,3 @@ def _long(path: Path, codes: pd.Series) -> pd.DataFrame:
 
 def _tidy(rows: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
     return rows[["code", *keys, value]].sort_values(["code", *keys])
-
-
-def _iso3(code: int) -> str:
-    country = pycountry.countries.get(numeric=f"{code:03d}")
-    return country.alpha_3 if country else _CODES_OUTSIDE_ISO.get(code, "")

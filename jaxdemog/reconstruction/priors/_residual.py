@@ -60,6 +60,9 @@ def residual_migration(
     population = published[steps[0]].population
     for start, end in itertools.pairwise(steps):
         span = slice(start, end)
+        if end - start < _GROUP:
+            # Groups that shift by a year or two would turn what was missed into waves by age.
+            population = published[start].population
         rates[span], population = _between(
             population, published[end], change.during(span), net_migrants[span]
         )

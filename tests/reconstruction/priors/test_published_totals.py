@@ -145,6 +145,21 @@ def test_the_residual_returns_every_age_and_is_timed_by_the_yearly_migrants(coun
     assert_allclose(found.net_migrants, truth.net_migrants, atol=0.05 * truth.net_migrants.max())
 
 
+def test_populations_of_every_year_raise_no_waves_in_the_residual(country):
+    model = COHORT | {"last_year": 2040}
+    plain = country.load(model, base_population=country.census(year=1990, count=1e5))
+    priors, grid = plain.priors, plain.grid
+    uneven = np.random.default_rng(0).lognormal(0, 0.03, (grid.periods, 1))
+    change = NaturalChange(
+        priors.mortality, uneven * grid.at_all_ages(priors.fertility), priors.srb
+    )
+    people = change.project(priors.base_population, priors.migration).population
+    cells = pd.MultiIndex.from_product([grid.years, SEXES, [*range(100), "100+"]])
+    published = cells.to_frame(False, ["year", "sex", "age"]).assign(count=people.ravel())
+    found = country.load(model, base_population=published, migration="residual").priors.migration
+    assert abs(found[..., 20:80]).max() < 1e-3
+
+
 def test_real_crises_have_their_deaths(shared):
     rows = pd.concat(compare(shared / "data" / "wpp2024", only=["RWA", "KHM", "ITA"]))
     assert deaths(rows, "RWA", 1993, 1994) > 1e6
