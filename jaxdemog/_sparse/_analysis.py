@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ._supernodes import Supernode, cost, find_supernodes, nested_dissection
+from ._ordering import fill_reducing_order
+from ._supernodes import Supernode, cost, find_supernodes
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -102,7 +103,7 @@ def analyse(pattern: "csr_array", most_cost: float = np.inf) -> Analysis | None:
     size = pattern.shape[0]
     pattern = sparse.csr_array(pattern + pattern.T + sparse.eye_array(size, dtype=bool))
     pattern.sum_duplicates()
-    order = nested_dissection(pattern)
+    order = fill_reducing_order(pattern)
     supernodes = find_supernodes(sparse.triu(pattern[order][:, order], 1, format="csr"))
     groups = list(_group(supernodes))
     total = sum(_PER_BATCH + len(group) * cost(*shape) for group, shape in groups)

@@ -35,19 +35,6 @@ def cost(width: int, height: int) -> int:
     return products + moves + _PER_SUPERNODE
 
 
-def nested_dissection(pattern: "csr_array") -> np.ndarray:
-    """A fill-reducing order of the rows."""
-    import pymetis
-    from scipy import sparse
-
-    edges = sparse.triu(pattern, 1, format="csr")
-    if edges.nnz == 0:
-        return np.arange(pattern.shape[0])
-    graph = sparse.csr_array(edges + edges.T)
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
-    return np.asarray(order)
-
-
 def find_supernodes(upper: "csr_array") -> list[Supernode]:
     """The tree for a strict upper triangle that is in the order of elimination."""
     counts, children = _elimination_tree(upper)

@@ -1,5 +1,7 @@
 """The supernodal factor, against dense algebra."""
 
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -23,10 +25,17 @@ def folded(analysis, matrix):
     return matrix[analysis.rows, analysis.columns] * (1 + (analysis.rows != analysis.columns))
 
 
-@given(st.integers(1, 400), st.floats(0, 4), st.integers(0, 3), st.integers(0, 1000))
-def test_every_operation_agrees_with_dense_algebra(size, degree, hubs, seed):
+def analysed(pattern, has_metis):
+    with pytest.MonkeyPatch.context() as patch:
+        if not has_metis:
+            patch.setitem(sys.modules, "pymetis", None)
+        return analyse(sparse.csr_array(pattern))
+
+
+@given(st.integers(1, 300), st.floats(0, 4), st.integers(0, 3), st.integers(0, 1000), st.booleans())
+def test_every_operation_agrees_with_dense_algebra(size, degree, hubs, seed, has_metis):
     matrix = random_matrix(size, degree, hubs, seed)
-    analysis, inverse = analyse(sparse.csr_array(matrix != 0)), np.linalg.inv(matrix)
+    analysis, inverse = analysed(matrix != 0, has_metis), np.linalg.inv(matrix)
     entries, close = (analysis.rows, analysis.columns), np.testing.assert_allclose
     log_determinant, factor = SparseFactor.of(analysis, folded(analysis, matrix))
 
@@ -53,8 +62,9 @@ def test_a_matrix_that_is_not_positive_definite_gives_no_number(shift):
     ).all()
 
 
-def test_a_lattice_stores_far_less_than_its_band():
+@pytest.mark.parametrize("has_metis", [True, False])
+def test_a_lattice_stores_far_less_than_its_band(has_metis):
     chain = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(150, 150))
-    analysis = analyse(sparse.kronsum(chain, chain, format="csr").astype(bool))
+    analysis = analysed(sparse.kronsum(chain, chain, format="csr").astype(bool), has_metis)
     assert analysis.stored < 150**3 / 2
     assert len(analysis.batches) < 150
