@@ -23,17 +23,26 @@ LIFE = ["0-4", "5-9", "10-29", "30-59", "60-64", "65-69", "70-89", "90-94", "95+
 
 
 @pytest.mark.parametrize(
-    ("kind", "name", "country", "cause"),
+    ("kind", "name", "country", "cause", "first"),
     [
-        ("under5", "worldbank_adult_rate.csv", "Namibia", "says that it holds adult mortality"),
-        ("fertility", "fertility_percentages.txt", None, "sums to 100, so these are shares"),
-        ("fertility", "hfd_other_country.txt", "Namibia", "its title names 'Japan'"),
+        (
+            "under5",
+            "worldbank_adult_rate.csv",
+            "Namibia",
+            "says that it holds adult mortality",
+            0.2801,
+        ),
+        ("fertility", "fertility_percentages.txt", None, "sums to 100, so these are shares", 0.01),
+        ("fertility", "hfd_other_country.txt", "Namibia", "its title names 'Japan'", 0.05),
     ],
 )
-def test_publishers_tables_of_something_else_unless_the_user_overrules(kind, name, country, cause):
+def test_publishers_tables_of_something_else_unless_the_user_overrules(
+    kind, name, country, cause, first
+):
     with pytest.raises(InputError, match=f"{cause}.*trust"):
         read_table(kind, AWKWARD / name, country=country)
-    assert len(read_table(kind, TableFile(file=AWKWARD / name, trust=True), country=country).rows)
+    rows = read_table(kind, TableFile(file=AWKWARD / name, trust=True), country=country).rows
+    assert rows.iloc[0, -3] == first
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def assert_rows(table, columns, expected):
 @pytest.mark.parametrize(("kind", "column"), [("births", "births"), ("death_counts", "deaths")])
 def test_a_registers_total_covers_a_calendar_year_and_all_ages(read, kind, column):
     table = read(
-        kind, f"year,{column},source,preferred / 2010,61,national,0 / 2010,62,b,1 / 2011,63,a,0"
+        kind, f"year,{column},source,preferred / 2010,61,national,0 / 2010,62,b,1.0 / 2011,63,a,0"
     )
     expected = [[2010, 2011, True, 0, NAN, 62], [2011, 2012, True, 0, NAN, 63]]
     assert_rows(table, f"year_start year_end windowed age_start age_end {column}", expected)

@@ -48,6 +48,7 @@ SHORT = "year,age,count / 2011,0-4,100"
             "year,age,basis,count / 2011,0,de facto,1 / 2011,0,de jure,2 / 2011,1,de jure,2",
             "where = { 'basis' = 'de facto' }",
         ),
+        ("census", "date,count / 2011-08-28,about 90 / 2023-09-24,95", "row 2: count 'about 90'"),
         ("census", "year,sex,age,count", "no rows of data"),
         ("census", "", "is empty"),
         ("census", "<!DOCTYPE html><p>Not found", "is not a table"),

@@ -147,7 +147,7 @@ def _is_data(body: Body, are_numbers: bool) -> np.ndarray:
         is_data[at] = not is_prose and any(
             reads_as(READERS[name], columns[position][at]) and (filled > 1 or name == "age")
             for role, position in layout.keys.items()
-            if (name := role.removesuffix("_start")) in READERS
+            if (name := role.removesuffix("_start").replace("date", "year")) in READERS
         )
     return is_data & ~is_note & ~(repeats_header & bool(layout.keys))
 

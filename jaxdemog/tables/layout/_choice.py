@@ -29,7 +29,7 @@ _ROUNDING_OF_PARTS = 0.005
 _MOST_LEVELS = 3  # Of regions below the nation, each of which adds up to it.
 # Events by year of occurrence are better than by year of registration, and revisions are better.
 _MERITS = {
-    "preferred": lambda cell: squash(cell) in squashed("label.yes"),
+    "preferred": lambda cell: squash(re.sub(r"[.,]0+$", "", clean(cell))) in squashed("label.yes"),
     "basis": lambda cell: mentions(cell, "label.occurrence"),
     "edition": lambda cell: clean(cell).isdecimal() and float(cell),
 }

@@ -171,7 +171,7 @@ def _kept_positions(layout: Layout, filters: dict[int, set[str]]) -> list[int]:
     """The columns that we read, and those that might tell two rows apart."""
     needed = {0, *layout.keys.values(), *layout.codes, *filters}
     needed |= {column.position for column in layout.values}
-    needed |= {*layout.headed("scale")}
+    needed |= {*layout.headed("scale", "preferred", "edition")}
     needed |= {at + offset for at in layout.panel for offset in (0, *layout.panels)}
     return [
         position
@@ -195,7 +195,7 @@ def _collect(scan: Scan, wanted: Callable[[Place], bool]) -> None:
     }
     router = _Router(scan, wanted)
     whole_table = [] if scan.has_places else router.targets([])
-    pick = itemgetter(*scan.positions)
+    pick = itemgetter(*scan.positions) if len(scan.positions) > 1 else itemgetter(slice(1))
     seen: dict[Cell, Cell] = {}  # equal cells share one object, which saves most of the memory
     most_rows = min(MAX_ROWS, MAX_CELLS // len(scan.positions))
     if (

@@ -24,6 +24,7 @@ _WRITTEN = {
     for mark, other in _OTHER_MARK.items()
 }
 _BRACKETED = re.compile(r"[(\[]((?!00)\d[\d.,' ]*?) ?[%\u2030]?[)\]]")  # "(000)" is a unit.
+_LARGEST = 1e200  # Leaves room for any units and sums.
 _EVIDENCE_CELLS = 5000
 
 
@@ -57,7 +58,7 @@ def plain_numbers(cells: np.ndarray) -> np.ndarray | None:
     # Python also reads spaces, underscores and other scripts' digits.
     texts = "".join([c for c in cells.tolist() if type(c) is str] if may_hold_text(cells) else [])
     is_plain = texts.isascii() and not texts.encode().translate(None, b"0123456789.eE+-")
-    return numbers if is_plain and np.isfinite(numbers).all() else None
+    return numbers if is_plain and (np.abs(numbers) <= _LARGEST).all() else None
 
 
 def is_ambiguous(cell: Cell) -> bool:
@@ -79,6 +80,8 @@ def read_number(cell: Cell, mark: str) -> float:
         raise ValueError("is not a number")
     if not math.isfinite(number):
         raise ValueError("is not a finite number")
+    if abs(number) > _LARGEST:
+        raise ValueError("is too large")
     return number
 
 
