@@ -13,8 +13,11 @@ from jaxdemog._runtime.process import collect_less_often
 
 # The tests' models are small, so compiling them costs far more than running them.
 _QUICK_TO_COMPILE = "--xla_backend_optimization_level=0"
-if jax.__version_info__ < (0, 11):  # Later ones stop at this flag.
-    _QUICK_TO_COMPILE += " --xla_cpu_use_fusion_emitters=false"
+if jax.__version_info__ < (0, 11):  # Later ones stop at the first of these flags.
+    _QUICK_TO_COMPILE += (
+        " --xla_cpu_use_fusion_emitters=false --xla_llvm_disable_expensive_passes=true"
+        " --xla_cpu_parallel_codegen_split_count=1"
+    )
 os.environ.setdefault("XLA_FLAGS", _QUICK_TO_COMPILE)
 collect_less_often()
 jax.config.update("jax_enable_x64", True)

@@ -39,6 +39,7 @@ def compare(tmb):
         np.testing.assert_allclose(moved, 0, atol=0.005)
 
 
+@pytest.mark.slow
 def test_a_simulated_country_has_the_stored_answers_of_tmb(monkeypatch):
     """Through the sequential factor, which the sizes of real use take."""
     monkeypatch.setattr(_sequential, "_FEWEST_LATENTS", 0)

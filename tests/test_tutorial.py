@@ -3,9 +3,12 @@
 import re
 from pathlib import Path
 
+import pytest
+
 TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
 
 
+@pytest.mark.slow
 def test_from_tables_to_a_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

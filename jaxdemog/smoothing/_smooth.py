@@ -202,4 +202,10 @@ def _changed_totals(job: Job, parts: list[Part]) -> list[str]:
         totals += zip(data[departed], smoothed[departed], strict=True)
     if not labels:
         return []
-    return [about(labels, len(job.table.labels), describe(job.kind, totals[0][0], totals[0][1], len(labels)))]
+    return [
+        about(
+            labels,
+            len(job.table.labels),
+            describe(job.kind, totals[0][0], totals[0][1], len(labels)),
+        )
+    ]

@@ -21,6 +21,7 @@ def test_the_truth_lies_within_three_standard_errors(name, capsys):
     assert "sparse Hessian" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_tuning_lowers_the_held_out_loss():
     example = runpy.run_path(str(EXAMPLES / "tune_spline.py"))
     assert example["losses"][-1] < example["losses"][0]
@@ -29,6 +30,7 @@ def test_tuning_lowers_the_held_out_loss():
     np.testing.assert_allclose(example["fit"].hyper, default.hyper, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_integration_agrees_with_nuts_on_six_hyperparameters():
     pytest.importorskip("blackjax")
     example = runpy.run_path(str(EXAMPLES / "nuts.py"))

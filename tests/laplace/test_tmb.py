@@ -1,4 +1,4 @@
-"""Against TMB, on simulated data: its stored answers every day, and a live run where R has it."""
+"""Against TMB, on simulated data: its stored answers, and a live run where R has it."""
 
 import functools
 import json
@@ -14,6 +14,7 @@ from tests.laplace.tmb import run
 from tests.laplace.tmb.models import COMPARED, surveyed
 
 STORED = json.loads(run.ANSWERS.read_text())
+LONG = ("broods", "catches", "lattice", "matern", "mesh", "volatility")
 
 
 @functools.cache
@@ -75,7 +76,9 @@ def compare(name, answers):
         close(corrected.std_error, tmb["bias_corrected_std_error"], rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", COMPARED)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in COMPARED]
+)
 def test_stored_answers(name):
     compare(name, STORED[name])
 
@@ -105,6 +108,7 @@ def compare_residuals(tmb):
     close(counts.residual, ndtri(drawn))
 
 
+@pytest.mark.slow
 def test_stored_residuals():
     compare_residuals(STORED["residuals"])
 

@@ -77,7 +77,7 @@ def test_the_automatic_penalty_is_no_worse_than_a_fine_grid(population):
 
 def test_a_penalty_at_the_end_of_its_range_stays_there_and_is_noted():
     result = smooth(sim.table(AGES, 0.02 + 0.001 * (-1) ** AGES), "SMOOTHED_ASMP:MaxAge=99")
-    assert_allclose(result.summary["penalty"], 1e8, rtol=0.3)
+    assert_allclose(result.summary["penalty"], 1e8, rtol=1e-3)
     assert any("upper end" in note for note in result.notes)
 
 

@@ -66,7 +66,9 @@ def test_tweedie_is_a_poisson_sum_of_gammas():
 
 def test_tweedie_at_zero_and_outside_its_range():
     assert tweedie(0, 4.0, 2.0, 1.5) == pytest.approx(-2)
-    assert np.isfinite(jax.grad(tweedie, (1, 2, 3))(0.0, 4.0, 2.0, 1.5)).all()
+    # The log probability of zero is -mean^(2 - power) / (dispersion (2 - power)).
+    slopes = jax.grad(tweedie, (1, 2, 3))(0.0, 4.0, 2.0, 1.5)
+    np.testing.assert_allclose(slopes, [-0.25, 1, 2 * np.log(4) - 4], rtol=1e-10)
     found = tweedie([-1, 1, 1, 1], 1.0, [1, 1, 1, -1], [1.5, 1, 2.5, 1.5])
     np.testing.assert_array_equal(found, [-np.inf, np.nan, np.nan, np.nan])
     assert isinstance(found, np.ndarray)

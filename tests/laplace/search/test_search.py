@@ -85,7 +85,9 @@ def smooth(curve, hyper, y):
 
 
 # Far out, the objective is rounding error, which in each of these can look like a real fall.
-@pytest.mark.parametrize(("level", "slope"), [(1, 0.2), (2.5, 0.3), (4, 0.2)])
+@pytest.mark.parametrize(
+    ("level", "slope"), [(1, 0.2), (2.5, 0.3), pytest.param(4, 0.2, marks=pytest.mark.slow)]
+)
 def test_a_penalty_that_runs_to_infinity_is_named_and_leaves_conditional_errors(level, slope):
     x = np.arange(15.0)
     y = np.exp(level + slope * x)

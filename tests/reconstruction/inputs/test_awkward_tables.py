@@ -24,10 +24,26 @@ def test_a_sex_ratio_in_quotes():
     np.testing.assert_allclose(check(srb="1.03").inputs.priors.srb, 1.03)
 
 
-@pytest.mark.parametrize("kind", ["spline", "cohort"])
-def test_death_rates_may_be_missing_from_age_90(kind):
+def rates_with_a_gap(kind):
     inputs = check(kind, mortality=AWKWARD / "hmd_mx_old_age_gap.txt").inputs
-    assert inputs.priors.death_rates(inputs.grid)[0, 0, 82] == pytest.approx(0.11, rel=0.4)
+    rates = inputs.priors.death_rates(inputs.grid)[0]
+    assert (np.diff(rates[:, 80:]) > 0).all()
+    return rates
+
+
+# The file's rates at ages 45-59, 60-74 and 75-89, for females and males.
+RATES = [[0.007, 0.025, 0.11], [0.011, 0.04, 0.14]]
+
+
+def test_with_a_gap_from_age_90_the_cohort_model_keeps_the_rates_of_the_groups():
+    rates = rates_with_a_gap("cohort")[:, :90]
+    lived = np.exp(rates / 2 - rates.cumsum(axis=1))
+    deaths, years = (np.add.reduceat(each, [45, 60, 75], axis=1) for each in (lived * rates, lived))
+    np.testing.assert_allclose(deaths / years, RATES, rtol=0.005)
+
+
+def test_with_a_gap_from_age_90_thieles_curve_passes_the_middles_of_the_groups():
+    np.testing.assert_allclose(rates_with_a_gap("spline")[:, [52, 67, 82]], RATES, rtol=0.07)
 
 
 def test_deaths_are_compared_where_they_have_person_years():

@@ -65,6 +65,7 @@ def test_the_fit_and_all_that_follows_are_the_dense_ones(fits):
     np.testing.assert_allclose(draws.std(axis=0), fits[1].latent_std_error["subjects"], rtol=0.06)
 
 
+@pytest.mark.slow
 def test_second_derivatives_of_the_objective_are_right(fits):
     model, dense = jd.Laplace(crossed, START), fits[1]
     found = jax.jit(jax.jacrev(jax.grad(lambda hyper: model.objective(hyper, DATA))))(dense.hyper)

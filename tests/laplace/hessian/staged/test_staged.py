@@ -86,6 +86,12 @@ def hessian(problem, u, theta, exact=True):
     return problem.hessian.assemble(problem, u, theta, exact)
 
 
+@eqx.filter_jit
+def with_pullback(problem, u, theta):
+    matrix, pull_back = jax.vjp(lambda *at: hessian(problem, *at).ravel(), u, theta)
+    return jnp.concatenate([matrix, *pull_back(np.cos(np.arange(len(matrix))))])
+
+
 @given(st.integers(0, 10_000))
 def test_the_staged_hessian_is_the_dense_one_anywhere(seed):
     (staged, u, theta), (dense, *_) = STAGED._bind_all(HYPER, DATA), DENSE._bind_all(HYPER, DATA)
@@ -101,18 +107,11 @@ def test_the_staged_hessian_and_its_pullback_hold_for_any_basis(kind):
     data = DATA | {"basis": basis} if kind == "hidden by jit" else DATA
     joint = laplace.StagedModel(lambda hyper, data: describe(hyper, {"basis": basis} | data))
 
-    def with_pullback(way):
-        problem, u, theta = jd.Laplace(joint, ZEROS, hessian=way)._bind_all(HYPER, data)
-        u, weights = np.sin(np.arange(len(u))) / 2, np.cos(np.arange(len(u) ** 2))
-
-        @eqx.filter_jit
-        def run(problem):
-            matrix, pull_back = jax.vjp(lambda *at: hessian(problem, *at).ravel(), u, theta)
-            return jnp.concatenate([matrix, *pull_back(weights)])
-
-        return run(problem)
-
-    np.testing.assert_allclose(with_pullback("staged"), with_pullback("dense"), atol=1e-9)
+    staged, u, theta = jd.Laplace(joint, ZEROS)._bind_all(HYPER, data)
+    dense = DENSE._bind_all(HYPER, DATA | {"basis": basis})[0]  # One program serves every basis.
+    u = np.sin(np.arange(len(u))) / 2
+    found, expected = (with_pullback(problem, u, theta) for problem in (staged, dense))
+    np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 def test_rates_must_read_every_channel():
