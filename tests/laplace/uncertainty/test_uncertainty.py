@@ -125,7 +125,7 @@ def test_one_bad_output_spoils_no_other_in_any_order(size):
         each = zip(fit.bias_correct(report), fit.derive(report).std_error, strict=True)
         results.append(dict(zip(order, each, strict=True)))
     np.testing.assert_allclose(results[0]["rate"], results[1]["rate"], rtol=1e-12)
-    alone = fit.bias_correct(lambda u, _: outputs["rate"](u))
+    alone = float(fit.bias_correct(lambda u, _: outputs["rate"](u)))
     for result in results:
         assert result["rate"][1] == pytest.approx(np.exp(fit.latent[0]) * fit.latent_std_error[0])
         assert result["rate"][0] == pytest.approx(alone, rel=1e-12)
