@@ -1,6 +1,6 @@
 """How often the cohort model's 95% limits hold the truth, in simulated countries.
 
-    python -m benchmarks.cohort_coverage [--countries 100] [--workers 2]
+    python -m benchmarks.accuracy.cohort_coverage [--countries 100] [--workers 2]
 
 Each country has the example's priors. Its true population departs from them as the model expects,
 with standard deviations that are drawn from their priors too. Its censuses do not follow the
@@ -9,16 +9,16 @@ model: they miss people and move them between ages, by amounts that differ in ea
 
 import argparse
 
-import jax
 import numpy as np
 import pandas as pd
-from benchmarks.held_out_censuses import workers
 
 import jaxdemog as jd
 from jaxdemog.demography import SEXES
 from jaxdemog.reconstruction.example import Faults, miscount
 from jaxdemog.reconstruction.inputs import load_inputs
-from jaxdemog.reconstruction.models import build_model
+
+from .scoring import workers
+from .source_coverage import simulate
 
 YEARS = (1971, 1982, 1994, 2006, 2018)
 SOURCES = ("undercount", "sibling_probabilities", "deaths")
@@ -49,13 +49,7 @@ def censuses(population: np.ndarray, random: np.random.Generator) -> pd.DataFram
 
 def country(seed: int) -> dict[str, float]:
     random, case = np.random.default_rng(seed), configuration()
-    inputs = load_inputs(case)
-    model, parts = build_model(inputs), inputs.settings.model.parts
-    latent = {
-        name: random.normal(0, parts[name].sd * random.lognormal(0, parts[name].spread), shape)
-        for name, shape in model.population.shapes.items()
-    }
-    truth = jax.device_get(jax.jit(type(model.population).estimates)(model.population, latent, {}))
+    truth = simulate(load_inputs(case), random)[1]
     case["data"]["census"] = censuses(truth["population"], random)
     fit = jd.reconstruct(case)
 

@@ -35,7 +35,7 @@ def data_used(result: Reconstruction) -> Rows:
             yield source.title, which, _ages(rows), f"{len(rows):,}"
         elif source.name != "census":
             which = ", ".join(sorted(set(source.occasions(rows))))
-            yield source.title, which, _ages(rows) if "age_end" in rows else "all", f"{len(rows):,}"
+            yield source.title, which, _ages(rows), f"{len(rows):,}"
 
 
 def data_left_out(result: Reconstruction) -> Rows:
@@ -76,6 +76,8 @@ def number(value: float | None, form: str) -> str:
 
 
 def _ages(rows: pd.DataFrame) -> str:
+    if "age_end" not in rows:
+        return "all"
     first, end = rows["age_start"].min(), rows["age_end"].max(skipna=False)
     if rows["age_end"].isna().all() and not first:
         return "all together"

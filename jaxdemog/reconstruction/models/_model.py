@@ -155,6 +155,10 @@ class Model(abc.ABC):
     def zero_latents(self) -> PyTree:
         """The latents at their prior means: a dict or a named tuple of arrays."""
 
+    def latents_of_the_prior(self) -> PyTree:
+        """Those at which the estimates are the priors as they were given."""
+        return self.zero_latents()
+
     def fit(
         self,
         *,
@@ -212,7 +216,7 @@ class Model(abc.ABC):
     def tables(self, fit: Fit) -> dict[str, pd.DataFrame]:
         """Every table. Limits are NaN if the fit has no standard errors."""
         estimates = self.estimates(fit.latent, fit.hyper)
-        priors = self.estimates(jax.device_put(self.zero_latents()), fit.hyper)
+        priors = self.estimates(jax.device_put(self.latents_of_the_prior()), fit.hyper)
         errors = {key: np.full_like(value, np.nan) for key, value in estimates.items()}
         if fit.uncertainty != "none":
             errors = jax.device_get(self.std_errors(fit))

@@ -18,9 +18,11 @@ from ._part import (
     Root,
     Target,
 )
+from ._records import PUBLISHED_TOTALS
 
 __all__ = [
     "PARTS",
+    "PUBLISHED_TOTALS",
     "CensusError",
     "Circumstance",
     "Country",

@@ -36,6 +36,7 @@ class Counts(NamedTuple):
     Attributes:
         inside: What each row gains from an error in each cell, `[rows, sexes x ages]`.
         moving_in: Likewise, if the people of each cell say that they are a year older.
+        everyone: What the total of each row's census gains from an error in each cell.
         numbers: The census of each row, as a row of `censuses`.
         censuses: As `list_censuses` describes.
     """
@@ -43,6 +44,7 @@ class Counts(NamedTuple):
     ages: np.ndarray
     inside: sparse.csr_array
     moving_in: sparse.csr_array
+    everyone: np.ndarray
     numbers: np.ndarray
     censuses: pd.DataFrame
 
@@ -88,6 +90,8 @@ class CensusError(Part):
     def _within_a_census(self, settings: PartSettings, counts: Counts) -> np.ndarray:
         over_sexes = between_sexes(settings.sexes if self.sexes is None else self.sexes)
         weights = counts.moving_in if self.shifts_ages else counts.inside
+        if settings.total is not None:
+            weights = weights - (1 - settings.total) * counts.everyone
         return weights @ (weights @ np.kron(over_sexes, self.over_ages(settings, counts.ages))).T
 
 
@@ -193,14 +197,14 @@ CENSUS_ERRORS = (
         meaning="The log of the factor by which one census's undercount is above the usual",
         moves="undercount",
         root=_undercount,
-        defaults=PartSettings(sd=0.55, spread=0),
+        defaults=PartSettings(sd=0.4, spread=0),
     ),
     Departure(
         name="undercount_lasting",
         meaning="The same, as the censuses share it",
         moves="undercount",
         root=_undercount,
-        defaults=PartSettings(sd=0.5, spread=0, years=60),
+        defaults=PartSettings(sd=0.63, spread=0, years=60),
     ),
     CensusError(
         name="level",
@@ -236,7 +240,7 @@ CENSUS_ERRORS = (
         over_ages=lambda settings, ages: _scaled(
             np.exp(-ages / _EARLY_CHILDHOOD), _lasting(settings, ages)
         ),
-        defaults=PartSettings(sd=0.05, spread=0.7, ages=10, years=40, sexes=0.95),
+        defaults=PartSettings(sd=0.05, spread=0.7, ages=10, years=40, sexes=0.95, total=0.3),
     ),
     CensusError(
         name="overstatement",
@@ -249,19 +253,21 @@ CENSUS_ERRORS = (
         name="exaggeration",
         meaning="Any other excess of the old, growing as the square of the years past 50",
         over_ages=_exaggeration,
-        defaults=PartSettings(sd=0.05, spread=1.5, ages=25, years=60, sexes=0.9),
+        defaults=PartSettings(sd=0.05, spread=1.5, ages=25, years=60, sexes=0.9, total=0.3),
     ),
     CensusError(
         name="oldest",
         meaning="The same, past 80",
         over_ages=_oldest,
-        defaults=PartSettings(sd=0.3, spread=1.2, ages=8, years=60, sexes=0.9),
+        defaults=PartSettings(sd=0.3, spread=1.2, ages=8, years=60, sexes=0.9, total=0.3),
     ),
     CensusError(
         name="smooth",
         meaning="Coverage that varies smoothly with age, most in the young and the old",
         over_ages=_smooth,
-        defaults=PartSettings(sd=0.02, spread=0.7, ages=10, years=30, sexes=0.7, fading=75),
+        defaults=PartSettings(
+            sd=0.02, spread=0.7, ages=10, years=50, sexes=0.7, fading=75, total=0.3
+        ),
     ),
     CensusError(
         name="heaping",
@@ -291,7 +297,9 @@ CENSUS_ERRORS = (
         name="rough",
         meaning="Other lasting errors at particular ages",
         over_ages=_lasting,
-        defaults=PartSettings(sd=0.01, spread=1.5, ages=2, years=30, sexes=0.8, fading=75),
+        defaults=PartSettings(
+            sd=0.01, spread=1.5, ages=2, years=30, sexes=0.8, fading=75, total=0.3
+        ),
     ),
     CensusError(
         name="noise",
@@ -299,7 +307,7 @@ CENSUS_ERRORS = (
         over_ages=lambda _, ages: np.diag(
             (1 + np.exp(-ages / _INFANCY) + _past(ages, _MIDDLE_AGE)) ** 2
         ),
-        defaults=PartSettings(sd=0.015, spread=1.5, sexes=0.7),
+        defaults=PartSettings(sd=0.015, spread=1.5, sexes=0.7, total=0.3),
     ),
     ErrorOfOneCensus(
         name="misfit",
@@ -315,7 +323,7 @@ CENSUS_ERRORS = (
         over_ages=lambda settings, ages: _scaled(
             1 + _past(ages, _MIDDLE_AGE), _lasting(settings, ages)
         ),
-        defaults=PartSettings(sd=0.002, spread=1.5, ages=8, sexes=0.8, unseen=1),
+        defaults=PartSettings(sd=0.002, spread=1.5, ages=8, sexes=0.8, unseen=1, total=0.3),
         start=0.05,
     ),
     ErrorOfRows(

@@ -8,11 +8,18 @@ from ._census import CENSUS_ERRORS
 from ._migration import MIGRATION
 from ._natural_change import NATURAL_CHANGE
 from ._part import Circumstance, Part
-from ._records import REGISTER_ERRORS, SURVEY_ERRORS
+from ._records import PUBLISHED_TOTALS, REGISTER_ERRORS, SURVEY_ERRORS
 
 PARTS: dict[str, Part] = {
     part.name: part
-    for part in (*NATURAL_CHANGE, *MIGRATION, *CENSUS_ERRORS, *SURVEY_ERRORS, *REGISTER_ERRORS)
+    for part in (
+        *NATURAL_CHANGE,
+        *MIGRATION,
+        *CENSUS_ERRORS,
+        *SURVEY_ERRORS,
+        *REGISTER_ERRORS,
+        PUBLISHED_TOTALS,
+    )
 }
 
 

@@ -13,6 +13,7 @@ from ._roots import (
     PATTERNS_BY_AGE,
     YEARS_BETWEEN_KNOTS,
     constant,
+    correlated_sexes,
     leading_components,
     over_cells,
     patterns_like,
@@ -21,12 +22,14 @@ from ._roots import (
     smooth_in_time,
     splines,
     yearly,
-    yearly_after,
+    yearly_between,
 )
 
 _AGES_BETWEEN_KNOTS, _FLAT_FROM = 7, 85
 # The gaps between censuses that have a migration of their own.
 _GAPS = 6
+_RECENT_YEARS, _YEARS_OF_HISTORY = 10, 25
+_WORKING_AGES = slice(15, 45)
 _WORKERS_PEAK, _WORKERS_LOG_VARIANCE, _CHILDHOOD = 29, 0.1, 10
 # Against the usual schedule: the size of the other flows, and the women who come with male workers.
 _MINOR_FLOW, _WOMEN_FOR_EACH_MAN = 0.4, 0.2
@@ -55,8 +58,24 @@ def _period_means(country: Country) -> np.ndarray:
 
 def _sudden(settings: PartSettings, country: Country) -> Root:
     by_age = leading_components(_smooth_by_age(settings, country.grid).T, PATTERNS_BY_AGE).T
-    after = yearly_after(settings, country.grid, country.last_census)
+    after = yearly_between(settings, country.grid, country.last_census)
     return Root(after, over_cells(BOTH_SEXES, by_age))
+
+
+def _before_the_unseen(settings: PartSettings, country: Country) -> Root:
+    by_age = over_cells(correlated_sexes(settings), _smooth_by_age(settings, country.grid))
+    return Root(share_between(country.grid, *country.unseen_years)[:, None], by_age)
+
+
+def _inertia(settings: PartSettings, country: Country) -> Root:
+    """Projections assume that migration settles sooner than it does."""
+    grid, start = country.grid, max(country.last_census, country.priors_closed or 0)
+    step = min(max(round(start), 1), grid.periods - 1)
+    recent = country.migration[max(step - _RECENT_YEARS, 0) : step or None].mean(axis=0)
+    projected = country.migration[step : step + _RECENT_YEARS].mean(axis=0)
+    years_since = np.maximum(np.arange(grid.periods) - start, 0)
+    share = share_between(grid, start) * np.exp(-years_since / (settings.fading or np.inf))
+    return Root(share[:, None] * bool(len(country.censuses)), (recent - projected)[None])
 
 
 def _flows(grid: Grid) -> np.ndarray:
@@ -72,6 +91,14 @@ def _flows(grid: Grid) -> np.ndarray:
             np.outer([_MINOR_FLOW] * 2, np.exp(-ages / _CHILDHOOD)),
         ]
     )
+
+
+def _flows_after(settings: PartSettings, country: Country) -> Root:
+    """A country whose prior has much migration is the likeliest to have more than it expects."""
+    grid, step = country.grid, int(country.last_census)
+    years = slice(max(min(step, grid.periods) - _YEARS_OF_HISTORY, 0), step + _RECENT_YEARS)
+    size = np.sqrt(np.mean(country.migration[years, :, _WORKING_AGES] ** 2))
+    return Root(yearly_between(settings, grid, country.last_census), size * _flows(grid))
 
 
 def _in_each_gap(settings: PartSettings, country: Country) -> list[Root]:
@@ -128,7 +155,7 @@ MIGRATION = (
         meaning="The share by which the prior's migration is too large or too small",
         moves="migration_scale",
         root=lambda settings, country: Root(smooth_in_time(settings, country.grid)),
-        defaults=PartSettings(sd=0.12, spread=0.5, years=2),
+        defaults=PartSettings(sd=0.08, spread=0.15, years=2),
     ),
     Departure(
         name="migration_pattern",
@@ -137,7 +164,7 @@ MIGRATION = (
         root=lambda settings, country: Root(
             smooth_in_time(settings, country.grid), patterns_like(_period_means(country))
         ),
-        defaults=PartSettings(sd=0.11, spread=0.7, years=2),
+        defaults=PartSettings(sd=0.15, spread=0.7, years=2),
     ),
     Departure(
         name="migration_gap",
@@ -148,6 +175,20 @@ MIGRATION = (
         start=0.001,
     ),
     Departure(
+        name="unseen_migration",
+        meaning="Further migration by age, before a census which the priors have not seen",
+        moves="migration",
+        root=_before_the_unseen,
+        defaults=PartSettings(sd=0.005, spread=0.7, ages=8, sexes=0.7),
+    ),
+    Departure(
+        name="inertia",
+        meaning="How far migration stays as in the last ten years, and not as it was projected",
+        moves="migration",
+        root=_inertia,
+        defaults=PartSettings(sd=0.2, spread=0, fading=20, mean=0.45),
+    ),
+    Departure(
         name="surprise",
         meaning="Migration after the last census, against the prior's changes between periods",
         moves="migration",
@@ -156,6 +197,13 @@ MIGRATION = (
             patterns_like(np.diff(_period_means(country), axis=0)),
         ),
         defaults=PartSettings(sd=0.45, spread=0),
+    ),
+    Departure(
+        name="surprise_flows",
+        meaning="Lasting flows after the last census, against the prior's at working ages",
+        moves="migration",
+        root=_flows_after,
+        defaults=PartSettings(sd=0.33, spread=0, years=20),
     ),
     Departure(
         name="surprise_migration",

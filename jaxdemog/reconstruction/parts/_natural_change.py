@@ -13,7 +13,7 @@ from ._roots import (
     over_cells,
     smooth_in_time,
     yearly,
-    yearly_after,
+    yearly_between,
 )
 
 _ONCE = np.ones((1, 1))
@@ -81,9 +81,18 @@ NATURAL_CHANGE = (
         meaning="Further departures of fertility after the last census",
         moves="births",
         root=lambda settings, country: Root(
-            yearly_after(settings, country.grid, country.last_census)
+            yearly_between(settings, country.grid, country.last_census)
         ),
-        defaults=PartSettings(sd=0.04, spread=0, years=20),
+        defaults=PartSettings(sd=0.09, spread=0, years=20),
+    ),
+    Departure(
+        name="unseen_births",
+        meaning="The same, in the years that lead to a census which the priors have not seen",
+        moves="births",
+        root=lambda settings, country: Root(
+            yearly_between(settings, country.grid, *country.unseen_years)
+        ),
+        defaults=PartSettings(sd=0.05, spread=0.5, years=10),
     ),
     Departure(
         name="fertility_pattern",
@@ -117,6 +126,7 @@ NATURAL_CHANGE = (
         moves="mortality",
         root=lambda _, country: Root(np.eye(country.grid.periods), _everyone(country.grid)),
         defaults=PartSettings(sd=0.013, spread=1.0),
+        variants={Circumstance.REGISTERED_DEATHS: PartSettings(sd=0.02)},
     ),
     Departure(
         name="mortality_detail",
@@ -139,10 +149,10 @@ NATURAL_CHANGE = (
         meaning="Further departures of death rates after the last census",
         moves="mortality",
         root=lambda settings, country: Root(
-            yearly_after(settings, country.grid, country.last_census),
-            _by_age(settings, country.grid, _MORTALITY_KNOTS),
+            yearly_between(settings, country.grid, country.last_census),
+            _by_age(settings, country.grid, _DETAILED_KNOTS),
         ),
-        defaults=PartSettings(sd=0.08, spread=0, ages=30, years=10),
+        defaults=PartSettings(sd=0.15, spread=0, ages=15, years=10, sexes=0.8),
         only_where=Circumstance.REGISTERED_DEATHS,
     ),
 )

@@ -32,6 +32,7 @@ class Circumstance(enum.Enum):
     DEATHS_BY_AGE = "deaths are given by age"
     CHILD_MORTALITY = "child mortality is observed"
     FERTILITY_BY_AGE = "births or fertility are given by age"
+    PUBLISHED_POPULATIONS = 'migration is `"residual"`'
     NO_PRIOR_MIGRATION = "there is no prior migration"
     NO_PRIOR_SCHEDULE = "prior mortality is `under5`"
 
@@ -44,6 +45,7 @@ class Country(NamedTuple):
         population: The projection of the priors, `[periods + 1, sexes, ages]`.
         censuses: A row for each, as `list_censuses` describes.
         last_census: The step after which no census that the fit uses counts anybody.
+        priors_closed: The step after which the priors are a projection, if that is known.
     """
 
     grid: Grid
@@ -51,6 +53,14 @@ class Country(NamedTuple):
     population: np.ndarray
     censuses: pd.DataFrame
     last_census: float
+    priors_closed: float | None
+
+    @property
+    def unseen_years(self) -> tuple[float, float]:
+        """From the last census that the priors have seen to the last that they have not."""
+        used = self.censuses[~self.censuses["held_out"]]
+        end = max(used["position"][used["unseen"]], default=0.0)
+        return max(used["position"][~used["unseen"] & (used["position"] < end)], default=0.0), end
 
 
 class Root(NamedTuple):

@@ -109,6 +109,15 @@ def _of_estimates(prefix: str, source: str, what: str) -> tuple[ErrorOfRows, ...
     )
 
 
+PUBLISHED_TOTALS = ErrorOfRows(
+    name="published_total",
+    meaning="Error of the publisher's total population, on the day of a census that it had seen",
+    moves=("published_totals",),
+    covariance=lambda settings, rows: autoregressive(rows["position"], settings.years),
+    defaults=PartSettings(sd=0.02, spread=0.3, years=15),
+    only_where=Circumstance.PUBLISHED_POPULATIONS,
+)
+
 SURVEY_ERRORS = (
     Departure(
         name="recall",
@@ -175,7 +184,7 @@ REGISTER_ERRORS = (
         meaning="Errors of single totals of deaths",
         moves=("deaths",),
         covariance=_among(_independent, totals=True),
-        defaults=PartSettings(sd=0.005, spread=1.5),
+        defaults=PartSettings(sd=0.004, spread=0.5),
     ),
     ErrorOfRows(
         name="death_timing",

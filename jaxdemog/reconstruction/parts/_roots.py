@@ -41,9 +41,11 @@ def periods_after(grid: Grid, start: float) -> np.ndarray:
     return leading_components(each, PATTERNS_IN_TIME).T
 
 
-def yearly_after(settings: PartSettings, grid: Grid, start: float) -> np.ndarray:
-    """An autoregression that is zero before a step, `[periods, latents]`."""
-    root = share_between(grid, start) * yearly(settings, grid).T
+def yearly_between(
+    settings: PartSettings, grid: Grid, start: float, end: float = np.inf
+) -> np.ndarray:
+    """An autoregression that is zero outside two steps, `[periods, latents]`."""
+    root = share_between(grid, start, end) * yearly(settings, grid).T
     return leading_components(root, PATTERNS_IN_TIME).T
 
 

@@ -25,6 +25,9 @@ class PartSettings(Section):
         years: Likewise in time.
         sexes: Its correlation between the sexes.
         fading: The years over which its standard deviation falls to 1/e, as censuses improve.
+        mean: What its latents are expected to be, where that is not zero.
+        total: The share that it keeps of its effect on a census's total. At 0 it only moves people
+            between ages, and the total errs by the undercount alone.
         unseen: The factor on its standard deviation for a census that the priors have not seen.
     """
 
@@ -34,6 +37,8 @@ class PartSettings(Section):
     years: Annotated[float, Field(ge=0.1, le=1000)] | None = None
     sexes: Annotated[float, Field(gt=-1, lt=1)] | None = None
     fading: Annotated[float, Field(ge=10)] | None = None
+    mean: Annotated[float, Field(ge=-10, le=10)] | None = None
+    total: Annotated[float, Field(ge=0, le=1)] | None = None
     unseen: Annotated[float, Field(ge=0.001, le=1000)] | None = None
 
     def given(self) -> dict[str, float]:

@@ -147,8 +147,8 @@ def completeness_chart(result: Reconstruction) -> Chart:
 
 def birth_completeness_chart(result: Reconstruction) -> Chart:
     caption = (
-        "Registered births against those that the censuses find. A single year can stray, since "
-        "it is compared with the two of the model's years that it overlaps."
+        "Registered births against those that the censuses find. After the last census there is "
+        "nothing to check them against, and the earlier level carries on."
     )
     panels = _completeness(result, "birth_completeness", "births")
     return Chart("Completeness of birth registration", caption, panels)

@@ -14,17 +14,17 @@ from jaxdemog.report import plot_child_mortality, render_report
 from tests.countries import small_cohort_country
 
 
-def boys_in_2012(_, country):
+def boys_in_2019(_, country):
     grid, cells = country.grid, np.zeros((1, 2, country.grid.groups))
     cells[0, 1, :5] = 1
-    return Root((grid.years[:-1, None] == 2012) * 1.0, cells)
+    return Root((grid.years[:-1, None] == 2019) * 1.0, cells)
 
 
 MEASLES = Departure(
     name="measles",
     meaning="An epidemic among boys",
     moves="mortality",
-    root=boys_in_2012,
+    root=boys_in_2019,
     defaults=PartSettings(sd=1, spread=0),
 )
 
@@ -68,14 +68,14 @@ def test_they_are_read_fitted_stored_and_reported(small_cohort_fit, monkeypatch,
     monkeypatch.setitem(PARTS, MEASLES.name, MEASLES)
     monkeypatch.setitem(CohortModel.sources, Surveillance.name, Surveillance())
     before = under5(small_cohort_fit)
-    table = pd.DataFrame({"year_start": [1990, 2012], "year_end": [1991, 2013]})
-    table = table.assign(sex="male", q5=2 * before[2012])
+    table = pd.DataFrame({"year_start": [1990, 2019], "year_end": [1991, 2020]})
+    table = table.assign(sex="male", q5=2 * before[2019])
     configuration = small_cohort_country(surveillance=table)
     assert "not within the model's dates" in str(jd.check(configuration))
 
     fit = jd.reconstruct(configuration, uncertainty="conditional")
-    assert under5(fit)[2012] == pytest.approx(2 * before[2012], rel=0.03)
-    assert under5(fit)[2013] == pytest.approx(before[2013], rel=0.03)
+    assert under5(fit)[2019] == pytest.approx(2 * before[2019], rel=0.03)
+    assert under5(fit)[2018] == pytest.approx(before[2018], rel=0.03)
 
     fit.save(tmp_path)
     opened = jd.Reconstruction.load(tmp_path)
@@ -83,7 +83,7 @@ def test_they_are_read_fitted_stored_and_reported(small_cohort_fit, monkeypatch,
     pd.testing.assert_frame_equal(*draws, rtol=1e-6)
     assert "An epidemic among boys" in render_report(opened)
     lines = {line.get_label(): line for line in plot_child_mortality(opened).axes[0].lines}
-    assert lines["Surveillance sites"].get_ydata() == pytest.approx([2 * before[2012]])
+    assert lines["Surveillance sites"].get_ydata() == pytest.approx([2 * before[2019]])
 
     monkeypatch.delitem(PARTS, MEASLES.name)
     with pytest.raises(jd.InputError, match="has the part 'measles'"):

@@ -19,6 +19,7 @@ def circumstances(inputs: Inputs) -> set[Circumstance]:
         Circumstance.DEATHS_BY_AGE: by_age("deaths"),
         Circumstance.CHILD_MORTALITY: "child_mortality" in used,
         Circumstance.FERTILITY_BY_AGE: by_age("births", "fertility_estimates"),
+        Circumstance.PUBLISHED_POPULATIONS: inputs.settings.residual_migration,
         Circumstance.NO_PRIOR_MIGRATION: not (
             inputs.settings.residual_migration or "migration" in given
         ),

@@ -110,21 +110,24 @@ class CohortModel(Model):
         _refuse_too_many("censuses have", len(census), _MOST_CENSUS_ROWS)
         self.priors, self.censuses = priors, list_censuses(census, grid, settings)
         parts = list(parts_in_use(settings.parts, circumstances(inputs)))
-        people = project(priors.base_population, *priors.rates(grid)).population
+        self._people = people = project(priors.base_population, *priors.rates(grid)).population
         context = CohortContext(grid, settings.parts, priors, people, census, self.censuses)
         self.rows = Rows(inputs.observations, parts, context)
         _refuse_too_many("sources together have", len(self.rows.labels), _MOST_ROWS)
 
-        country = Country(grid, priors.migration, people, self.censuses, self._last_census())
+        country = self._country(people)
         roots: dict[Target, dict[str, Root]] = defaultdict(dict)
-        self._shapes, defaults = {}, []
+        self._shapes, means, defaults = {}, {}, []
         for part, numbers in parts:
             if isinstance(part, Departure):
                 for name, root in part.roots(numbers, country).items():
                     roots[part.moves][name], self._shapes[name] = root, root.shape
+                    means[name] = np.array(numbers.mean or 0.0)
                     defaults.append(_hyperparameter(name, numbers, part.start))
         has_newborn_row = inputs.revision >= _FIRST_WITH_NEWBORN_ROW
-        self._population = Population(grid, priors, dict(roots), has_newborn_row=has_newborn_row)
+        self._population = Population(
+            grid, priors, dict(roots), means, has_newborn_row=has_newborn_row
+        )
         for name, errors in self.rows.errors.items():
             defaults.append(_hyperparameter(name, errors.settings, errors.start))
         self._hyperparameters = as_configured(defaults, inputs.settings.hyperparameters)
@@ -168,6 +171,14 @@ class CohortModel(Model):
         mortality = self.priors.death_rates(self.inputs.grid)
         for source, rows in self.inputs.observations.by_source():
             yield from source.warnings(rows, mortality)
+        of_prior = read(self.rows.readings, self._observables_of_the_prior())
+        yield from far_from_prior(self.inputs, self.rows, np.asarray(of_prior))
+
+    def _observables_of_the_prior(self) -> dict[str, np.ndarray]:
+        """In NumPy, so that checking inputs compiles nothing."""
+        rates = {"fertility": self.priors.fertility, "mortality": self.priors.mortality}
+        migrants = self._people[:-1] * self.priors.migration
+        return rates | {"population": self._people, "migrants": migrants, "recall": np.ones(1)}
 
     @property
     def hyperparameters(self) -> list[Hyperparameter]:
@@ -181,6 +192,10 @@ class CohortModel(Model):
 
     def zero_latents(self) -> dict[str, np.ndarray]:
         return {name: np.zeros(shape) for name, shape in self._shapes.items()}
+
+    def latents_of_the_prior(self) -> dict[str, np.ndarray]:
+        means = self._population.means
+        return {name: zeros - means[name] for name, zeros in self.zero_latents().items()}
 
     def _fit(
         self, latent: Latents, hyper: Mapping[str, float], method: Any, options: dict[str, Any]
@@ -260,7 +275,7 @@ class CohortModel(Model):
         if not fit.status.succeeded:
             return found
         of_censuses = conflicts(self.censuses, fit, tables, self._total_if)
-        return [*of_censuses, *far_from_prior(self.inputs, tables["residuals"]), *found]
+        return [*of_censuses, *found]
 
     def _total_if(self, believed: str, census: Any) -> float:
         """The population on a census's day, from a fit that takes one side for granted."""
@@ -275,12 +290,13 @@ class CohortModel(Model):
         total = np.interp(census.position, np.arange(len(totals)), totals)
         return float(total) if fit.converged else np.nan
 
-    def _last_census(self) -> float:
-        """Without one, the prior is taken for as good as a census until it was closed."""
-        census, closed = self.inputs.observations.census, self.inputs.settings.model.priors_closed
-        if len(census):
-            return CENSUS.times(census).max()
-        return max(float(self.inputs.grid.position(closed or 0, exact=True)), 0)
+    def _country(self, population: np.ndarray) -> Country:
+        """Without a census, the prior is taken for as good as one until it was closed."""
+        grid, date = self.inputs.grid, self.inputs.settings.model.priors_closed
+        closed = None if date is None else max(float(grid.position(date, exact=True)), 0)
+        last = CENSUS.times(self.inputs.observations.census).max(initial=-np.inf)
+        last = last if last >= 0 else closed or 0
+        return Country(grid, self.priors.migration, population, self.censuses, last, closed)
 
 
 def _refuse_too_many(what: str, count: int, most: int) -> None:

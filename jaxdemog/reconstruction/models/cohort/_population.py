@@ -42,6 +42,7 @@ class Population(eqx.Module):
 
     Attributes:
         roots: By what they move, and then by the name of their latents.
+        means: What is added to each part's latents.
         has_newborn_row: Whether migrants who are born in the period are reported apart.
     """
 
@@ -51,6 +52,7 @@ class Population(eqx.Module):
     mortality: np.ndarray
     migration: np.ndarray
     roots: dict[Target, dict[str, Root]]
+    means: dict[str, np.ndarray]
     fertile: tuple[int, int] = eqx.field(static=True)
     has_newborn_row: bool = eqx.field(static=True)
 
@@ -59,13 +61,14 @@ class Population(eqx.Module):
         grid: Grid,
         priors: CohortPriors,
         roots: dict[Target, dict[str, Root]],
+        means: dict[str, np.ndarray],
         *,
         has_newborn_row: bool,
     ) -> None:
         self.base, self.srb = priors.base_population, priors.srb
         self.fertility = grid.at_all_ages(priors.fertility)
         self.mortality, self.migration = priors.mortality, priors.migration
-        self.roots, self.has_newborn_row = roots, has_newborn_row
+        self.roots, self.means, self.has_newborn_row = roots, means, has_newborn_row
         self.fertile = grid.fertile.start, grid.fertile.stop
 
     def departure(self, latent: Latent, target: Target) -> Array:
@@ -73,7 +76,10 @@ class Population(eqx.Module):
         roots = self.roots.get(target)
         if not roots:
             return jnp.zeros((1, 1, 1))
-        over_time = [jnp.matmul(root.over_time, latent[name]) for name, root in roots.items()]
+        over_time = [
+            jnp.matmul(root.over_time, latent[name] + self.means[name])
+            for name, root in roots.items()
+        ]
         over_cells = jnp.concatenate([root.over_cells for root in roots.values()])
         return jnp.tensordot(jnp.hstack(over_time), over_cells, 1)
 

@@ -90,13 +90,19 @@ def comparisons(inputs: Inputs, rows: Rows) -> Iterator[Comparison]:
         also_by_age = is_total(deaths) & ((opens < middles) & (middles < closes)).any(axis=1)
         yield from _completeness("completeness", deaths[~also_by_age])
     if "births" in used and not model.births_complete:
-        yield from _completeness("birth_completeness", without_repeats(rows.of("births")))
+        births = without_repeats(rows.of("births"))
+        yield from _completeness("birth_completeness", births.assign(age_start=0, age_end=np.nan))
 
 
 def _completeness(table: str, events: pd.DataFrame) -> Iterator[Comparison]:
-    for (start, end), rows in events.groupby(["year_start", "year_end"]):
+    """Single years are taken five at a time, as one alone may fall unevenly in the model's."""
+    by_fives = is_total(events) & (events["year_end"] - events["year_start"] < _GROUP)
+    band = events["year_start"] // _GROUP * _GROUP
+    windows = [events[name].mask(by_fives, band) for name in ("year_start", "year_end")]
+    for _, rows in events.groupby(windows):
+        years = {"year_start": [rows["year_start"].min()], "year_end": rows["year_end"].max()}
         for sex, of_sex in _by_sex(rows):
-            label = pd.DataFrame({"year_start": [start], "year_end": end, "sex": sex})
+            label = pd.DataFrame(years | {"sex": sex})
             formula = _ratio(of_sex, np.ones(len(of_sex)))
             yield Comparison(table, label, of_sex.index.to_numpy(), formula)
 

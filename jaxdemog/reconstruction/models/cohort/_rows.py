@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from ...parts import CensusError, ErrorOfRows, Errors, Part
+from ...parts import PUBLISHED_TOTALS, CensusError, ErrorOfRows, Errors, Part
 from ...sources import Observations
-from ...sources.cohort import CohortContext, Terms
+from ...sources.cohort import CohortContext, Terms, published_terms
 from ...specification import Grid, PartSettings
 from ._readings import readings_of
 
@@ -33,7 +33,11 @@ class Rows:
         self.terms = {
             source.name: source.cohort_terms(rows, context)
             for source, rows in observations.by_source()
-        } or {"": _nothing(context.grid)}
+        }
+        is_anchored = any(part.name == PUBLISHED_TOTALS.name for part, _ in parts)
+        if is_anchored and len((published := published_terms(context)).labels):
+            self.terms |= dict.fromkeys(PUBLISHED_TOTALS.moves, published)
+        self.terms = self.terms or {"": _nothing(context.grid)}
         every = list(self.terms.values())
         ends = itertools.pairwise(np.cumsum([0, *(len(terms.labels) for terms in every)]))
         self.places = dict(zip(self.terms, itertools.starmap(slice, ends), strict=True))

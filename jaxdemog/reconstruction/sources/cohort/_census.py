@@ -26,6 +26,7 @@ def census_terms(rows: pd.DataFrame, numbers: np.ndarray, context: CohortContext
         sparse.csr_array((everyone * each).reshape(len(rows), -1) / expected[:, None])
         for each in (cells, np.diff(cells * 1.0, append=cells[..., -1:]))
     )
+    shares = everyone.reshape(len(rows), -1) / everyone.sum(axis=(1, 2))[:, None]
     is_gap = (counts == 0) & (expected > _NEVER_ZERO)
     filled = rows.assign(count=np.where(is_gap, expected, counts), census=numbers)
     filled = filled.assign(expected=expected, held_out=censuses["held_out"].to_numpy()[numbers])
@@ -38,7 +39,26 @@ def census_terms(rows: pd.DataFrame, numbers: np.ndarray, context: CohortContext
         observed=np.log(counts + HALF),
         variance=np.where(is_gap, _VARIANCE_OF_A_GAP, _LEAST_VARIANCE + _LEAST_CHANCE / expected),
         offset=np.log1p(-censuses["usual_undercount"].to_numpy()[numbers]) - loss,
-        counts=Counts(grid.age_start, inside, moving_in, numbers, censuses),
+        counts=Counts(grid.age_start, inside, moving_in, shares, numbers, censuses),
+    )
+
+
+def published_terms(context: CohortContext) -> Terms:
+    """The prior's total on the day of each census that its publisher had seen.
+
+    The publisher balanced its rates against those censuses, so their sum is better known than
+    independent errors of the rates would make it.
+    """
+    grid, seen = context.grid, context.censuses.query("not (held_out or unseen)")
+    times = grid.time_shares(seen)
+    totals = times @ context.population.sum(axis=(1, 2))
+    return Terms(
+        labels=seen[["year", "position"]].assign(sex="both", age_start=0.0, observed=totals),
+        field="population",
+        times=times,
+        cells=np.ones((len(seen), len(grid.sexes), grid.groups)),
+        observed=np.log(totals),
+        variance=np.full(len(seen), _LEAST_VARIANCE),
     )
 
 
