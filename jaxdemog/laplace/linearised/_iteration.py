@@ -5,6 +5,7 @@ when, for the linearisation at u itself, both the step of theta and that of u ar
 is measured as a squared length in standard errors, and so has no units.
 """
 
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ _LONGEST_STEP = 1.5  # In a log standard deviation.
 _STEPS_IN_A_ROUND = 30
 _HALVINGS = 12
 _LEAST_SHARE = 0.05
+# So many rounds that do not cut the distance to this share, while theta jumps so far, are a cycle.
+_CYCLE, _PROGRESS, _LEAST_JUMP = 10, 0.25, 0.3
 _SUFFICIENT_FALL = 0.1
 _ROUNDING = 1e-9  # Of an objective, relative to the number of rows.
 
@@ -55,6 +58,7 @@ class Iteration:
 
     def run(self, u: np.ndarray, theta: np.ndarray, *, optimise: bool, max_steps: int) -> Outcome:
         at, distance, relaxation = self.linearise(u), np.inf, _Relaxation()
+        rounds: list[tuple[float, np.ndarray]] = []
         while True:
             marginal = Marginal(self.structure, at) if at.is_finite else None
             point = self._evaluate(marginal, theta) if marginal else None
@@ -87,6 +91,28 @@ class Iteration:
             if moved is None:
                 return self._fail(Status.INNER_NOT_CONVERGED)
             at = moved
+            rounds.append((distance, theta))
+            if (held := self._hold_what_cycles(rounds)) is not None:
+                theta, rounds, relaxation = held, [], _Relaxation()
+
+    def _hold_what_cycles(self, rounds: list[tuple[float, np.ndarray]]) -> np.ndarray | None:
+        """Theta with one more entry fixed, if the last rounds came no closer than those before.
+
+        An entry can have two modes, each of which moves u to where the other is the better. There
+        is then no fixed point, so the entry that moves most is held at its mean.
+        """
+        earlier, latest = rounds[-2 * _CYCLE : -_CYCLE], rounds[-_CYCLE:]
+        if len(earlier) < _CYCLE:
+            return None
+        if min(each for each, _ in latest) < _PROGRESS * min(each for each, _ in earlier):
+            return None
+        thetas = np.array([theta for _, theta in latest])
+        if (ranges := np.ptp(thetas, axis=0)).max() < _LEAST_JUMP:
+            return None
+        held = np.arange(len(ranges)) == ranges.argmax()
+        spread = np.where(held, 0, self.structure.spread)
+        self.structure, self._curvature = dataclasses.replace(self.structure, spread=spread), None
+        return np.where(held, thetas.mean(axis=0), thetas[-1])
 
     def _evaluate(self, marginal: Marginal, theta: np.ndarray) -> Point | None:
         self.evaluations += 1

@@ -197,21 +197,21 @@ CENSUS_ERRORS = (
         meaning="The log of the factor by which one census's undercount is above the usual",
         moves="undercount",
         root=_undercount,
-        defaults=PartSettings(sd=0.4, spread=0),
+        defaults=PartSettings(sd=0.45, spread=0),
     ),
     Departure(
         name="undercount_lasting",
         meaning="The same, as the censuses share it",
         moves="undercount",
         root=_undercount,
-        defaults=PartSettings(sd=0.63, spread=0, years=60),
+        defaults=PartSettings(sd=0.6, spread=0, years=60),
     ),
     CensusError(
         name="level",
         meaning="Error of one census's total, in either direction",
         over_ages=_everyone,
         sexes=1,
-        defaults=PartSettings(sd=0.008, spread=0.5),
+        defaults=PartSettings(sd=0.007, spread=0.3),
     ),
     CensusError(
         name="coverage",
@@ -314,7 +314,7 @@ CENSUS_ERRORS = (
         meaning="How far one census's total is unlike the others'",
         over_ages=lambda settings, ages: 1 + _MISFIT_BY_AGE**2 * matern(ages, settings.ages),
         is_of_the_total=True,
-        defaults=PartSettings(sd=0.0002, spread=2.0, ages=20, sexes=0.9, unseen=0.05),
+        defaults=PartSettings(sd=5e-05, spread=2.0, ages=20, sexes=0.9, unseen=0.2),
         start=0.1,
     ),
     ErrorOfOneCensus(

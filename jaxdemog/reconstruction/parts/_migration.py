@@ -1,6 +1,7 @@
 """How net migration can depart from its prior."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from ._roots import (
     smooth_in_time,
     splines,
     yearly,
-    yearly_between,
+    yearly_within,
 )
 
 _AGES_BETWEEN_KNOTS, _FLAT_FROM = 7, 85
@@ -51,31 +52,35 @@ def _surface(settings: PartSettings, grid: Grid, sexes: np.ndarray) -> Root:
 
 def _period_means(country: Country) -> np.ndarray:
     """The prior's mean rates in each five years, `[periods of five, sexes, ages]`."""
-    periods = country.grid.periods
+    periods = len(country.history)
     starts = np.arange(0, periods, YEARS_BETWEEN_KNOTS)
-    return np.add.reduceat(country.migration, starts) / np.diff([*starts, periods])[:, None, None]
+    return np.add.reduceat(country.history, starts) / np.diff([*starts, periods])[:, None, None]
 
 
 def _sudden(settings: PartSettings, country: Country) -> Root:
     by_age = leading_components(_smooth_by_age(settings, country.grid).T, PATTERNS_BY_AGE).T
-    after = yearly_between(settings, country.grid, country.last_census)
+    after = yearly_within(settings, country.grid, country.surprise)
     return Root(after, over_cells(BOTH_SEXES, by_age))
 
 
 def _before_the_unseen(settings: PartSettings, country: Country) -> Root:
     by_age = over_cells(correlated_sexes(settings), _smooth_by_age(settings, country.grid))
-    return Root(share_between(country.grid, *country.unseen_years)[:, None], by_age)
+    return Root(country.unseen[:, None], by_age)
+
+
+def _fading_after(settings: PartSettings, country: Country) -> np.ndarray:
+    """From where the prior is a projection, `[periods, 1]`. It is zero without a census."""
+    start = max(country.last_census, country.priors_closed or 0)
+    years_since = np.maximum(np.arange(country.grid.periods) - start, 0)
+    fading = np.exp(-years_since / (settings.fading or np.inf)) * bool(len(country.censuses))
+    return (share_between(country.grid, start) * fading)[:, None]
 
 
 def _inertia(settings: PartSettings, country: Country) -> Root:
     """Projections assume that migration settles sooner than it does."""
-    grid, start = country.grid, max(country.last_census, country.priors_closed or 0)
-    step = min(max(round(start), 1), grid.periods - 1)
-    recent = country.migration[max(step - _RECENT_YEARS, 0) : step or None].mean(axis=0)
-    projected = country.migration[step : step + _RECENT_YEARS].mean(axis=0)
-    years_since = np.maximum(np.arange(grid.periods) - start, 0)
-    share = share_between(grid, start) * np.exp(-years_since / (settings.fading or np.inf))
-    return Root(share[:, None] * bool(len(country.censuses)), (recent - projected)[None])
+    end = math.ceil(max(country.last_census, country.priors_closed or 0, 1))
+    recent = country.migration[:end][-_RECENT_YEARS:].mean(axis=0)
+    return Root(_fading_after(settings, country), recent[None])
 
 
 def _flows(grid: Grid) -> np.ndarray:
@@ -95,10 +100,9 @@ def _flows(grid: Grid) -> np.ndarray:
 
 def _flows_after(settings: PartSettings, country: Country) -> Root:
     """A country whose prior has much migration is the likeliest to have more than it expects."""
-    grid, step = country.grid, int(country.last_census)
-    years = slice(max(min(step, grid.periods) - _YEARS_OF_HISTORY, 0), step + _RECENT_YEARS)
-    size = np.sqrt(np.mean(country.migration[years, :, _WORKING_AGES] ** 2))
-    return Root(yearly_between(settings, grid, country.last_census), size * _flows(grid))
+    grid, rates = country.grid, country.history[-_YEARS_OF_HISTORY:, :, _WORKING_AGES]
+    size = np.sqrt(np.mean(rates**2, axis=(1, 2))).mean()
+    return Root(yearly_within(settings, grid, country.surprise), size * _flows(grid))
 
 
 def _in_each_gap(settings: PartSettings, country: Country) -> list[Root]:
@@ -183,27 +187,34 @@ MIGRATION = (
     ),
     Departure(
         name="inertia",
-        meaning="How far migration stays as in the last ten years, and not as it was projected",
+        meaning="The share of the last ten years' migration that carries on into the projection",
         moves="migration",
         root=_inertia,
-        defaults=PartSettings(sd=0.2, spread=0, fading=20, mean=0.45),
+        defaults=PartSettings(sd=0.15, spread=0, fading=20, mean=0.45),
+    ),
+    Departure(
+        name="inertia_scale",
+        meaning="The share of the projected migration that it takes the place of",
+        moves="migration_scale",
+        root=lambda settings, country: Root(-_fading_after(settings, country)),
+        defaults=PartSettings(sd=0.15, spread=0, fading=20, mean=0.45),
     ),
     Departure(
         name="surprise",
         meaning="Migration after the last census, against the prior's changes between periods",
         moves="migration",
         root=lambda _, country: Root(
-            periods_after(country.grid, country.last_census),
+            periods_after(country.last_census, country.surprise),
             patterns_like(np.diff(_period_means(country), axis=0)),
         ),
-        defaults=PartSettings(sd=0.45, spread=0),
+        defaults=PartSettings(sd=0.35, spread=0),
     ),
     Departure(
         name="surprise_flows",
         meaning="Lasting flows after the last census, against the prior's at working ages",
         moves="migration",
         root=_flows_after,
-        defaults=PartSettings(sd=0.33, spread=0, years=20),
+        defaults=PartSettings(sd=0.5, spread=0, years=20),
     ),
     Departure(
         name="surprise_migration",

@@ -13,7 +13,7 @@ from ._roots import (
     over_cells,
     smooth_in_time,
     yearly,
-    yearly_between,
+    yearly_within,
 )
 
 _ONCE = np.ones((1, 1))
@@ -81,7 +81,7 @@ NATURAL_CHANGE = (
         meaning="Further departures of fertility after the last census",
         moves="births",
         root=lambda settings, country: Root(
-            yearly_between(settings, country.grid, country.last_census)
+            yearly_within(settings, country.grid, country.surprise)
         ),
         defaults=PartSettings(sd=0.09, spread=0, years=20),
     ),
@@ -89,10 +89,19 @@ NATURAL_CHANGE = (
         name="unseen_births",
         meaning="The same, in the years that lead to a census which the priors have not seen",
         moves="births",
-        root=lambda settings, country: Root(
-            yearly_between(settings, country.grid, *country.unseen_years)
-        ),
+        root=lambda settings, country: Root(yearly_within(settings, country.grid, country.unseen)),
         defaults=PartSettings(sd=0.05, spread=0.5, years=10),
+    ),
+    # Without so much freedom, a register's surprises are read as migration, and mostly wrongly.
+    Departure(
+        name="recent_births",
+        meaning="Further departures of fertility since the last census",
+        moves="births",
+        root=lambda settings, country: Root(
+            yearly_within(settings, country.grid, country.observed_since_the_census("births"))
+        ),
+        defaults=PartSettings(sd=0.25, spread=0, years=20),
+        only_where=Circumstance.REGISTERED_BIRTHS,
     ),
     Departure(
         name="fertility_pattern",
@@ -145,14 +154,14 @@ NATURAL_CHANGE = (
         only_where=Circumstance.CHILD_MORTALITY,
     ),
     Departure(
-        name="surprise_mortality",
-        meaning="Further departures of death rates after the last census",
+        name="recent_mortality",
+        meaning="Further departures of death rates since the last census",
         moves="mortality",
         root=lambda settings, country: Root(
-            yearly_between(settings, country.grid, country.last_census),
+            yearly_within(settings, country.grid, country.observed_since_the_census("deaths")),
             _by_age(settings, country.grid, _DETAILED_KNOTS),
         ),
-        defaults=PartSettings(sd=0.15, spread=0, ages=15, years=10, sexes=0.8),
+        defaults=PartSettings(sd=0.25, spread=0, ages=20, years=10, sexes=0.8),
         only_where=Circumstance.REGISTERED_DEATHS,
     ),
 )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..specification import Grid, PartSettings
+from ._roots import share_between
 
 Target = Literal[
     "base",
@@ -22,6 +23,10 @@ Target = Literal[
 ]
 """What a departure is added to. All are logarithms but for migration and its scale."""
 
+# Until it closed, the publisher had registers and surveys, and often a census that we lack.
+_WHILE_ESTIMATED = 0.4
+_YEARS_TO_FADE = 8
+
 
 class Circumstance(enum.Enum):
     """Something about the data that switches a part on, or changes its defaults."""
@@ -29,6 +34,7 @@ class Circumstance(enum.Enum):
     INCOMPLETE_DEATHS = "deaths may be incomplete"
     INCOMPLETE_BIRTHS = "births may be incomplete"
     REGISTERED_DEATHS = "deaths are registered"
+    REGISTERED_BIRTHS = "births are registered"
     DEATHS_BY_AGE = "deaths are given by age"
     CHILD_MORTALITY = "child mortality is observed"
     FERTILITY_BY_AGE = "births or fertility are given by age"
@@ -42,25 +48,43 @@ class Country(NamedTuple):
 
     Attributes:
         migration: The prior's rates, `[periods, sexes, ages]`.
-        population: The projection of the priors, `[periods + 1, sexes, ages]`.
+        history: Those up to the last census. Patterns are taken from them alone, so that a later
+            `last_year` does not change the past.
         censuses: A row for each, as `list_censuses` describes.
         last_census: The step after which no census that the fit uses counts anybody.
         priors_closed: The step after which the priors are a projection, if that is known.
+        observed_until: By source, the step at which its rows end.
     """
 
     grid: Grid
     migration: np.ndarray
-    population: np.ndarray
+    history: np.ndarray
     censuses: pd.DataFrame
     last_census: float
     priors_closed: float | None
+    observed_until: Mapping[str, float]
+
+    def observed_since_the_census(self, *sources: str) -> np.ndarray:
+        """1 for each period after the last census that these sources reach, fading after that."""
+        end = max(self.observed_until.get(name, -np.inf) for name in sources)
+        beyond = np.maximum(np.arange(self.grid.periods) - end, 0)
+        fading = np.exp(-beyond / _YEARS_TO_FADE) * (end > self.last_census)
+        return share_between(self.grid, self.last_census) * fading
 
     @property
-    def unseen_years(self) -> tuple[float, float]:
-        """From the last census that the priors have seen to the last that they have not."""
+    def surprise(self) -> np.ndarray:
+        """How far each period is open to what no census has checked, from 0 to 1."""
+        closed = max(self.priors_closed or 0, self.last_census)
+        estimated = share_between(self.grid, self.last_census, closed)
+        return _WHILE_ESTIMATED * estimated + share_between(self.grid, closed)
+
+    @property
+    def unseen(self) -> np.ndarray:
+        """Each period's share of the years that lead to the censuses which the priors lack."""
         used = self.censuses[~self.censuses["held_out"]]
         end = max(used["position"][used["unseen"]], default=0.0)
-        return max(used["position"][~used["unseen"] & (used["position"] < end)], default=0.0), end
+        start = max(used["position"][~used["unseen"] & (used["position"] < end)], default=0.0)
+        return share_between(self.grid, start, end)
 
 
 class Root(NamedTuple):

@@ -114,7 +114,7 @@ PUBLISHED_TOTALS = ErrorOfRows(
     meaning="Error of the publisher's total population, on the day of a census that it had seen",
     moves=("published_totals",),
     covariance=lambda settings, rows: autoregressive(rows["position"], settings.years),
-    defaults=PartSettings(sd=0.02, spread=0.3, years=15),
+    defaults=PartSettings(sd=0.02, spread=0.3, years=10),
     only_where=Circumstance.PUBLISHED_POPULATIONS,
 )
 

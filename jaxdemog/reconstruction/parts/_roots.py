@@ -34,19 +34,16 @@ def share_between(grid: Grid, start: float, end: float = np.inf) -> np.ndarray:
     return np.clip(ends - start, 0, 1) - np.clip(ends - end, 0, 1)
 
 
-def periods_after(grid: Grid, start: float) -> np.ndarray:
-    """Independent values for each five years from a step on, `[periods, latents]`."""
-    periods = np.maximum(np.arange(grid.periods) - int(start), 0) // YEARS_BETWEEN_KNOTS
-    each = share_between(grid, start) * (periods == np.unique(periods)[:, None])
+def periods_after(start: float, shares: np.ndarray) -> np.ndarray:
+    """Independent values for each five years from a step on, times `shares`."""
+    periods = np.maximum(np.arange(len(shares)) - int(start), 0) // YEARS_BETWEEN_KNOTS
+    each = shares * (periods == np.unique(periods)[:, None])
     return leading_components(each, PATTERNS_IN_TIME).T
 
 
-def yearly_between(
-    settings: PartSettings, grid: Grid, start: float, end: float = np.inf
-) -> np.ndarray:
-    """An autoregression that is zero outside two steps, `[periods, latents]`."""
-    root = share_between(grid, start, end) * yearly(settings, grid).T
-    return leading_components(root, PATTERNS_IN_TIME).T
+def yearly_within(settings: PartSettings, grid: Grid, shares: np.ndarray) -> np.ndarray:
+    """An autoregression times each period's share, `[periods, latents]`."""
+    return leading_components(shares * yearly(settings, grid).T, PATTERNS_IN_TIME).T
 
 
 def splines(points: np.ndarray, spacing: int, length: float | None) -> np.ndarray:

@@ -58,9 +58,11 @@ from ._rows import Rows
 
 _MOST_CENSUS_ROWS = 3000  # Every part holds a matrix of this size squared.
 _MOST_ROWS = 4000
+_GRADIENT_AT_REST = 0.01
 # Registered deaths are used to age 74, and must not reach the open group.
 _LEAST_OPEN_AGE = 80
-_FIRST_WITH_NEWBORN_ROW = 3
+# Earlier fits have no row for newborn migrants, and take patterns from the prior's future too.
+_PRESENT_FROM_FORMAT = 3
 _OF_THE_SPLINE_MODEL = {"age_bases", "time_bases", "fertility_bases", "hump"}
 
 
@@ -115,7 +117,7 @@ class CohortModel(Model):
         self.rows = Rows(inputs.observations, parts, context)
         _refuse_too_many("sources together have", len(self.rows.labels), _MOST_ROWS)
 
-        country = self._country(people)
+        country = self._country()
         roots: dict[Target, dict[str, Root]] = defaultdict(dict)
         self._shapes, means, defaults = {}, {}, []
         for part, numbers in parts:
@@ -124,7 +126,7 @@ class CohortModel(Model):
                     roots[part.moves][name], self._shapes[name] = root, root.shape
                     means[name] = np.array(numbers.mean or 0.0)
                     defaults.append(_hyperparameter(name, numbers, part.start))
-        has_newborn_row = inputs.revision >= _FIRST_WITH_NEWBORN_ROW
+        has_newborn_row = inputs.revision >= _PRESENT_FROM_FORMAT
         self._population = Population(
             grid, priors, dict(roots), means, has_newborn_row=has_newborn_row
         )
@@ -277,6 +279,11 @@ class CohortModel(Model):
         of_censuses = conflicts(self.censuses, fit, tables, self._total_if)
         return [*of_censuses, *found]
 
+    def remarks(self, fit: Fit) -> Iterator[str]:
+        for name, _, _, fixed in self.hyperparameters if fit.converged else ():
+            if not fixed and abs(fit.gradient[name]) > _GRADIENT_AT_REST:
+                yield f"The data leave two values open for {name}, so it is held between them."
+
     def _total_if(self, believed: str, census: Any) -> float:
         """The population on a census's day, from a fit that takes one side for granted."""
         believe = self.inputs.settings.model.believe | {int(census.year): believed}
@@ -290,13 +297,18 @@ class CohortModel(Model):
         total = np.interp(census.position, np.arange(len(totals)), totals)
         return float(total) if fit.converged else np.nan
 
-    def _country(self, population: np.ndarray) -> Country:
+    def _country(self) -> Country:
         """Without a census, the prior is taken for as good as one until it was closed."""
         grid, date = self.inputs.grid, self.inputs.settings.model.priors_closed
         closed = None if date is None else max(float(grid.position(date, exact=True)), 0)
         last = CENSUS.times(self.inputs.observations.census).max(initial=-np.inf)
         last = last if last >= 0 else closed or 0
-        return Country(grid, self.priors.migration, population, self.censuses, last, closed)
+        used = self.inputs.observations.by_source()
+        ends = {source.name: source.times(rows).max(initial=0) for source, rows in used}
+        history = self.priors.migration
+        if self.inputs.revision >= _PRESENT_FROM_FORMAT:
+            history = history[: max(math.ceil(last), 1)]
+        return Country(grid, self.priors.migration, history, self.censuses, last, closed, ends)
 
 
 def _refuse_too_many(what: str, count: int, most: int) -> None:
