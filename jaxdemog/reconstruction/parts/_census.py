@@ -197,21 +197,21 @@ CENSUS_ERRORS = (
         meaning="The log of the factor by which one census's undercount is above the usual",
         moves="undercount",
         root=_undercount,
-        defaults=PartSettings(sd=0.45, spread=0),
+        defaults=PartSettings(sd=0.3, spread=0),
     ),
     Departure(
         name="undercount_lasting",
         meaning="The same, as the censuses share it",
         moves="undercount",
         root=_undercount,
-        defaults=PartSettings(sd=0.6, spread=0, years=60),
+        defaults=PartSettings(sd=0.7, spread=0, years=150),
     ),
     CensusError(
         name="level",
         meaning="Error of one census's total, in either direction",
         over_ages=_everyone,
         sexes=1,
-        defaults=PartSettings(sd=0.007, spread=0.3),
+        defaults=PartSettings(sd=0.009, spread=0.3),
     ),
     CensusError(
         name="coverage",
@@ -266,7 +266,7 @@ CENSUS_ERRORS = (
         meaning="Coverage that varies smoothly with age, most in the young and the old",
         over_ages=_smooth,
         defaults=PartSettings(
-            sd=0.02, spread=0.7, ages=10, years=50, sexes=0.7, fading=75, total=0.3
+            sd=0.02, spread=0.7, ages=10, years=50, sexes=0.7, fading=75, total=0.15
         ),
     ),
     CensusError(

@@ -214,7 +214,7 @@ MIGRATION = (
         meaning="Lasting flows after the last census, against the prior's at working ages",
         moves="migration",
         root=_flows_after,
-        defaults=PartSettings(sd=0.5, spread=0, years=20),
+        defaults=PartSettings(sd=0.47, spread=0, years=20),
     ),
     Departure(
         name="surprise_migration",

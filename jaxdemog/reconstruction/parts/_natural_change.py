@@ -92,17 +92,6 @@ NATURAL_CHANGE = (
         root=lambda settings, country: Root(yearly_within(settings, country.grid, country.unseen)),
         defaults=PartSettings(sd=0.05, spread=0.5, years=10),
     ),
-    # Without so much freedom, a register's surprises are read as migration, and mostly wrongly.
-    Departure(
-        name="recent_births",
-        meaning="Further departures of fertility since the last census",
-        moves="births",
-        root=lambda settings, country: Root(
-            yearly_within(settings, country.grid, country.observed_since_the_census("births"))
-        ),
-        defaults=PartSettings(sd=0.25, spread=0, years=20),
-        only_where=Circumstance.REGISTERED_BIRTHS,
-    ),
     Departure(
         name="fertility_pattern",
         meaning="Departures of fertility by the mother's age",
@@ -153,6 +142,7 @@ NATURAL_CHANGE = (
         defaults=PartSettings(sd=0.08, spread=0.7, ages=10, years=20),
         only_where=Circumstance.CHILD_MORTALITY,
     ),
+    # Without so much freedom, a change in deaths is read as one in the number of people.
     Departure(
         name="recent_mortality",
         meaning="Further departures of death rates since the last census",

@@ -34,7 +34,6 @@ class Circumstance(enum.Enum):
     INCOMPLETE_DEATHS = "deaths may be incomplete"
     INCOMPLETE_BIRTHS = "births may be incomplete"
     REGISTERED_DEATHS = "deaths are registered"
-    REGISTERED_BIRTHS = "births are registered"
     DEATHS_BY_AGE = "deaths are given by age"
     CHILD_MORTALITY = "child mortality is observed"
     FERTILITY_BY_AGE = "births or fertility are given by age"
@@ -64,9 +63,9 @@ class Country(NamedTuple):
     priors_closed: float | None
     observed_until: Mapping[str, float]
 
-    def observed_since_the_census(self, *sources: str) -> np.ndarray:
-        """1 for each period after the last census that these sources reach, fading after that."""
-        end = max(self.observed_until.get(name, -np.inf) for name in sources)
+    def observed_since_the_census(self, source: str) -> np.ndarray:
+        """1 for each period after the last census that a source reaches, fading after that."""
+        end = self.observed_until[source]
         beyond = np.maximum(np.arange(self.grid.periods) - end, 0)
         fading = np.exp(-beyond / _YEARS_TO_FADE) * (end > self.last_census)
         return share_between(self.grid, self.last_census) * fading

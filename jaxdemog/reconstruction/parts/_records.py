@@ -263,6 +263,13 @@ REGISTER_ERRORS = (
         defaults=PartSettings(sd=0.15, spread=1.0),
     ),
     ErrorOfRows(
+        name="migrant_timing",
+        meaning="When in the model's year the migrants moved, as a share of the gross flow",
+        moves=("net_migrants",),
+        covariance=_of_the_flow(_timing),
+        defaults=PartSettings(sd=0.3, spread=1.0),
+    ),
+    ErrorOfRows(
         name="migrant_bias",
         meaning="Lasting bias of net migrants, as a share of the gross flow",
         moves=("net_migrants",),

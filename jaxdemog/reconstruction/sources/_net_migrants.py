@@ -52,8 +52,10 @@ class NetMigrants(Source):
         people = exposure.sum(axis=(1, 2))
         rate = rows["net_migrants"].to_numpy() / people
         turnover = _TURNOVER * (exposure @ migration_schedule(grid.age_start)).sum(axis=1) / people
+        series = rows.groupby(["sex", "age_start", age_ends(rows)]).ngroup().to_numpy()
+        usual = pd.Series(np.abs(rate)).groupby(series).transform("mean").to_numpy()
         return Terms(
-            labels=self.residual_labels(rows).assign(gross_flow=np.abs(rate) + turnover),
+            labels=self.residual_labels(rows).assign(gross_flow=usual + turnover),
             field="migrants",
             times=times,
             cells=cells / people[:, None, None],

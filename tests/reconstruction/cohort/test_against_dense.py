@@ -10,8 +10,10 @@ import jaxdemog as jd
 from jaxdemog.laplace.execution import _lockstep
 from jaxdemog.laplace.linearised._predictor import BoundPredictor, Predictor
 from jaxdemog.laplace.problem import Layout
+from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import build_model
 from jaxdemog.reconstruction.models.cohort._readings import predictor
+from tests.countries import small_cohort_country
 
 
 @pytest.fixture(scope="module")
@@ -50,8 +52,15 @@ def test_the_mode_is_that_of_the_dense_laplace_fit(model, small_cohort_fit):
         np.testing.assert_allclose(mode / sds[name], dense.latent[name], atol=1e-4, err_msg=name)
 
 
-def test_census_errors_have_the_covariances_of_the_manual(model):
+def test_census_errors_have_the_covariances_of_the_manual():
     """The dense fit above takes them from the model, so here some are written out by hand."""
+    configuration = small_cohort_country()
+    configuration["model"]["parts"] = {
+        "rough": {"total": 1},
+        "noise": {"total": 1},
+        "smooth": {"total": 0},
+    }
+    model = build_model(load_inputs(configuration))
     rows = model.rows.of("census")
 
     def entry(part, one, other):
@@ -68,6 +77,8 @@ def test_census_errors_have_the_covariances_of_the_manual(model):
     assert entry("coverage_sex", woman, earlier) == pytest.approx(-np.exp(-12 / 10))
     assert entry("level", woman, man) == pytest.approx(1) and entry("level", woman, earlier) == 0
     assert entry("noise", man, man) == pytest.approx(1) and entry("noise", woman, man) == 0
+    people = rows["expected"] * (rows["year"] == 2018)
+    assert abs(people @ model.rows.errors["smooth"].covariance).max() < 1e-9 * people.sum()
 
 
 def test_every_cohort_balances(small_cohort_fit):

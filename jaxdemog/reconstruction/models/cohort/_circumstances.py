@@ -16,7 +16,6 @@ def circumstances(inputs: Inputs) -> set[Circumstance]:
         Circumstance.INCOMPLETE_DEATHS: "deaths" in used and not model.deaths_complete,
         Circumstance.INCOMPLETE_BIRTHS: "births" in used and not model.births_complete,
         Circumstance.REGISTERED_DEATHS: "deaths" in used,
-        Circumstance.REGISTERED_BIRTHS: "births" in used,
         Circumstance.DEATHS_BY_AGE: by_age("deaths"),
         Circumstance.CHILD_MORTALITY: "child_mortality" in used,
         Circumstance.FERTILITY_BY_AGE: by_age("births", "fertility_estimates"),
