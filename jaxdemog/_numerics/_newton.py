@@ -1,5 +1,6 @@
 """Newton's method, damped by a backtracking line search."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ class Minimum(NamedTuple):
         steps: The number of steps taken.
         converged: Whether the decrement fell below the tolerance.
         stuck: Whether the last direction was not finite, or did not lead downhill.
+        evaluations: How often the line searches called the function.
     """
 
     point: AnyArray
@@ -37,6 +39,7 @@ class Minimum(NamedTuple):
     steps: AnyArray
     converged: AnyArray
     stuck: AnyArray
+    evaluations: AnyArray
 
 
 def newton(
@@ -47,6 +50,7 @@ def newton(
     *,
     tolerance: float = 1e-10,
     max_steps: int = 100,
+    max_evaluations: _Number = math.inf,
 ) -> Minimum:
     """Minimise a function of a vector. Runs in Python if `start` is a NumPy array.
 
@@ -61,11 +65,13 @@ def newton(
         memory: Anything that `direction` carries from one step to the next.
         tolerance: The decrement at which to stop, in the units of the function.
         max_steps: The most steps to take.
+        max_evaluations: No step is begun after this many.
     """
     xp = namespace(start)
 
     def keep_going(state: Minimum) -> AnyArray:
-        return ~state.converged & ~state.stuck & (state.steps < max_steps)
+        within_limits = (state.steps < max_steps) & (state.evaluations < max_evaluations)
+        return ~state.converged & ~state.stuck & within_limits
 
     def advance(state: Minimum) -> Minimum:
         step, memory = direction(state.point, state.gradient, state.memory)
@@ -78,12 +84,13 @@ def newton(
             (state.point, state.value, state.gradient),
         )
         steps, stuck = state.steps + trial.accepted, ~trial.accepted & ~converged
-        return Minimum(point, value, gradient, decrement, memory, steps, converged, stuck)
+        used = state.evaluations + trial.evaluations
+        return Minimum(point, value, gradient, decrement, memory, steps, converged, stuck, used)
 
     value, gradient = value_and_gradient(start)
     decrement, steps, converged = xp.asarray(xp.inf), xp.asarray(0), xp.asarray(False)
     first = Minimum(
-        start, value, gradient, decrement, memory, steps, converged, ~xp.isfinite(value)
+        start, value, gradient, decrement, memory, steps, converged, ~xp.isfinite(value), steps
     )
     return while_loop(keep_going, advance, first)
 
@@ -106,6 +113,7 @@ class _Trial(NamedTuple):
     value: AnyArray
     gradient: AnyArray
     accepted: AnyArray
+    evaluations: AnyArray
 
 
 def _backtrack(
@@ -125,7 +133,10 @@ def _backtrack(
         length = trial.length * _SHRINK
         value, gradient = value_and_gradient(at.point + length * step)
         progress = is_progress(at.value, -length * decrement, value, length * (gradient @ step))
-        return _Trial(length, value, gradient, progress | (last & xp.isfinite(value)))
+        accepted = progress | (last & xp.isfinite(value))
+        return _Trial(length, value, gradient, accepted, trial.evaluations + 1)
 
-    untried = _Trial(xp.asarray(1 / _SHRINK), at.value, at.gradient, xp.asarray(False))
+    untried = _Trial(
+        xp.asarray(1 / _SHRINK), at.value, at.gradient, xp.asarray(False), xp.asarray(0)
+    )
     return while_loop(keep_going, shorten, untried)

@@ -12,7 +12,7 @@ import os
 import pickle
 import re
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -90,7 +90,7 @@ def _jit(code: _Code, arguments: Any, shapes: tuple[Any, ...]) -> Any:
         return code.function(code.structure.unflatten(bound), *arguments.unflatten(remaining))
 
     folder = traces_folder()
-    if folder is not None and _is_ours(code):
+    if folder is not None and _is_ours((code.function, *code.others), code.structure):
         description = re.sub(r" at 0x\w+", "", repr((code, arguments, shapes)))
         name = hashlib.sha256(_source_digest() + description.encode()).hexdigest()
         run = _stored(folder / name, run, shapes)
@@ -127,8 +127,14 @@ def _trace(run: Callable[..., Any], shapes: tuple[Any, ...]) -> bytes:
     return pickle.dumps((jax.export.export(jax.jit(flat))(*shapes).serialize(), outputs[0]))
 
 
-def _is_ours(code: _Code) -> bool:
-    """Whether the digest of our source covers everything that the program could run."""
+def is_ours(tree: PyTree) -> bool:
+    """Whether a function, or a module, holds nothing but arrays and this package's code."""
+    leaves, structure = jax.tree.flatten(tree)
+    return _is_ours([leaf for leaf in leaves if not eqx.is_array(leaf)], structure)
+
+
+def _is_ours(others: Iterable[Any], structure: Any) -> bool:
+    """Whether the digest of our source covers everything that a program could run."""
 
     def plain(thing: Any) -> bool:
         if isinstance(thing, types.FunctionType | type):
@@ -142,7 +148,7 @@ def _is_ours(code: _Code) -> bool:
         kind, _ = structure.node_data() or (None, None)
         return plain(kind) and all(map(nodes_plain, structure.children()))
 
-    return all(map(plain, (code.function, *code.others))) and nodes_plain(code.structure)
+    return all(map(plain, others)) and nodes_plain(structure)
 
 
 @functools.cache

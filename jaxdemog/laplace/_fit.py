@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 import dataclasses
+import pickle
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -13,7 +14,7 @@ from .._runtime.arrays import PyTree
 from ._status import Status
 from ._summary import table
 from .hessian import one_blas_thread
-from .problem import Layout, Problem
+from .problem import Layout, Problem, freeze
 from .search import Step
 from .uncertainty import (
     ConsistencyCheck,
@@ -48,6 +49,10 @@ Method = Literal["laplace", "linearised"]
 Uncertainty = Literal["full", "conditional", "none"]
 
 _MOST_NODES = 200_000
+_WITHOUT_MODEL = dict.fromkeys(["_posterior", "_rows_posterior", "_binding"]) | {
+    "_cause": "It was pickled without its model, whose function or data could not be. To keep "
+    "them, define the function at the top level of a module."
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -63,12 +68,14 @@ class Fit:
         latent: The mode at the estimates.
         gradient: The objective's, in the shape of `hyper`.
         uncertainty: What the standard errors include. It is "conditional", though "full" was
-            asked for, if there are `flat_hyperparameters`.
-        hyper_std_error: NaN where a hyperparameter is treated as known.
+            asked for, if there are `flat_hyperparameters` and no others have errors.
+        hyper_std_error: NaN where a hyperparameter is flat, or is treated as known.
         latent_std_error: With the uncertainty of the hyperparameters if that is "full".
         flat_hyperparameters: Those along which the objective does not curve upwards.
         collapsed_latents: Those along which the Laplace approximation collapsed.
         history: The steps of the search.
+        parameter_count: The hyperparameters that were not fixed, and any profiled latents.
+        bounded_hyperparameters: Those that rest on a bound, and so are treated as known.
     """
 
     status: Status
@@ -85,6 +92,19 @@ class Fit:
     collapsed_latents: tuple[str, ...]
     history: tuple[Step, ...] = dataclasses.field(repr=False)
     _posterior: Posterior | None = dataclasses.field(repr=False)
+    parameter_count: int = dataclasses.field(default=0, kw_only=True)
+    bounded_hyperparameters: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
+    # Where a density that is not finite went wrong, or why a pickled fit has no model.
+    _cause: str = dataclasses.field(default="", kw_only=True, repr=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A model that cannot be pickled, such as a lambda, is left behind. The numbers stay."""
+        state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        try:
+            pickle.dumps([state.get(name) for name in _WITHOUT_MODEL])
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return state | _WITHOUT_MODEL
+        return state
 
     @property
     def converged(self) -> bool:
@@ -102,11 +122,25 @@ class Fit:
         if self.status is Status.COLLAPSED:
             sentences.append(f"The flat direction is along {', '.join(self.collapsed_latents)}.")
         if self.flat_hyperparameters:
+            held = "those directions" if self.uncertainty == "full" else "the hyperparameters"
             sentences.append(
                 f"The objective is flat along {', '.join(self.flat_hyperparameters)}, so standard "
-                "errors treat the hyperparameters as known."
+                f"errors treat {held} as known."
             )
-        return " ".join(sentences)
+        if self.bounded_hyperparameters:
+            names = ", ".join(self.bounded_hyperparameters)
+            sentences.append(f"On a bound, and so without a standard error: {names}.")
+        return " ".join(filter(None, [*sentences, self._cause]))
+
+    @property
+    def log_likelihood(self) -> float:
+        """Minus the objective. It is the restricted one if the fixed effects are latents."""
+        return -self.objective
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, if the joint density has all its constants and no hyperprior."""
+        return 2 * (self.objective + self.parameter_count)
 
     @property
     def hyper_covariance(self) -> np.ndarray:
@@ -118,11 +152,13 @@ class Fit:
     def summary(self, function: Function | None = None) -> str:
         """The verdict and a table of the hyperparameters, and of what `function` derives."""
         latents = Layout.of(self.latent).size
+        remarks = dict.fromkeys(self.flat_hyperparameters, "flat")
+        remarks |= dict.fromkeys(self.bounded_hyperparameters, "on its bound")
         parts = [
             f"{self.message}\nObjective {self.objective:.6f} ({self.method}), largest gradient "
             f"{self.max_gradient:.1e}, steps {len(self.history) - 1}, latents {latents:,} "
             f"({self.hessian} Hessian), uncertainty {self.uncertainty}.",
-            table("hyperparameter", self.hyper, self.hyper_std_error),
+            table("hyperparameter", self.hyper, self.hyper_std_error, remarks),
         ]
         if function is not None:
             parts.append(table("derived", *self.derive(function)))
@@ -309,7 +345,7 @@ class Fit:
         )
 
     def _delta(self, function: Function) -> tuple[Layout, Delta]:
-        posterior = self._normal()
+        posterior, function = self._normal(), freeze(function, self.latent, self.hyper)
         layout, values = evaluate(function, self.latent, self.hyper)
         return layout, Delta(posterior, function, values)
 
@@ -338,6 +374,9 @@ class FitError(RuntimeError):
     def __init__(self, fit: Fit) -> None:
         super().__init__(fit.message)
         self.fit = fit
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return FitError, (self.fit,)
 
 
 def errors_by_step(

@@ -13,7 +13,7 @@ from ._status import Status
 from .execution import compile_problem
 from .hessian import one_blas_thread
 from .objective import Marginal
-from .problem import Problem
+from .problem import Problem, place_of_nan
 from .search import (
     AbstractSearch,
     Bounds,
@@ -71,15 +71,21 @@ def _conclude(marginal: Marginal, outcome: Outcome, bounds: Bounds, asked: Uncer
     diagnosis, root = outcome.diagnosis, np.zeros((hypers.size, 0))
     if uncertainty == "full":
         diagnosis = diagnosis or measure_curvature(marginal, point, bounds)
-        root = diagnosis.covariance_root
-        uncertainty = "conditional" if diagnosis.flat.any() else "full"
-    flat = np.flatnonzero(diagnosis.flat) if diagnosis else ()
+        # The search of log precisions measures too roughly to tell a ridge from its neighbours.
+        if problem.prior_normaliser is None or not diagnosis.flat.any():
+            root = diagnosis.covariance_root
+        uncertainty = "conditional" if diagnosis.flat.any() and not root.any() else "full"
+    flat = np.flatnonzero(diagnosis.flat) if diagnosis else np.zeros(0, dtype=int)
     posterior = Posterior(marginal, point, bounds, root) if point.valid else None
 
     hyper_errors, latent_errors = np.full(hypers.size, np.nan), np.full(latents.size, np.nan)
     if posterior is not None and uncertainty != "none":
         hyper_errors = posterior.hyper_std_errors()
+        hyper_errors[flat] = np.nan
         latent_errors = np.sqrt(posterior.latent_variances())
+    bounded = np.flatnonzero(bounds.movable & ~bounds.free(point))
+    profiled = 0 if problem.profiled is None else len(problem.profiled)
+    is_nan = outcome.status is Status.NOT_FINITE
     return Fit(
         status=outcome.status,
         method="laplace" if marginal.exact else "linearised",
@@ -95,4 +101,7 @@ def _conclude(marginal: Marginal, outcome: Outcome, bounds: Bounds, asked: Uncer
         collapsed_latents=outcome.soft_latents,
         history=outcome.history,
         _posterior=posterior,
+        parameter_count=int(bounds.movable.sum()) + profiled,
+        bounded_hyperparameters=tuple(hypers.name(int(i)) for i in bounded),
+        _cause=place_of_nan(problem, point.u, point.theta) if is_nan else "",
     )

@@ -17,7 +17,7 @@ from ._fitting import Fitting
 from .hessian import AbstractHessian, DenseHessian
 from .hessian.staged import StagedHessian, StagedLatent, StagedModel
 from .objective import _callback, _traced, evaluate, widening, with_backend
-from .problem import Backend, Layout, Names, Problem, pack
+from .problem import Backend, Layout, Names, Problem, check_indices, freeze, pack, unpack
 from .search import Step, check_optimiser, constrain, tie
 
 _MAX_STEPS = 200
@@ -148,11 +148,13 @@ class Laplace(eqx.Module):
 
     def _bind(self, hypers: Layout, data: PyTree) -> tuple[Problem, AnyArray]:
         require_float64()
-        latents = self._layout
-        functions = self.neg_log_joint, self._prior_normaliser
+        latents, data = self._layout, pack(data)
+        like = (layout.unflatten(np.zeros(layout.size)) for layout in (latents, hypers))
+        functions = freeze(self.neg_log_joint, *like, unpack(data)), self._prior_normaliser
         problem = Problem(
-            *functions, self._backend, pack(data), latents, hypers, self._request, self._profiled
+            *functions, self._backend, data, latents, hypers, self._request, self._profiled
         )
+        check_indices(problem)
         return problem, latents.flatten(self.latent_start)
 
     def _bind_all(self, hyper: PyTree, data: PyTree) -> tuple[Problem, AnyArray, AnyArray]:

@@ -1,12 +1,16 @@
 """Estimates and their standard errors as a table of text."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .._runtime.arrays import PyTree
 from .problem import Layout
 
 
-def table(title: str, estimates: PyTree, errors: PyTree) -> str:
+def table(
+    title: str, estimates: PyTree, errors: PyTree, remarks: Mapping[str, str] | None = None
+) -> str:
     """A row for each entry of a pytree. An error that is NaN is shown as a dash."""
     layout = Layout.of(estimates)
     names = layout.names()
@@ -15,5 +19,6 @@ def table(title: str, estimates: PyTree, errors: PyTree) -> str:
     lines = [f"{title:<{width}}  {'estimate':>12}  {'std. error':>12}"]
     for name, value, spread in zip(names, values, spreads, strict=True):
         error = "-" if np.isnan(spread) else f"{spread:#.4g}"
-        lines.append(f"{name:<{width}}  {value:>#12.6g}  {error:>12}")
+        remark = (remarks or {}).get(name, "")
+        lines.append(f"{name:<{width}}  {value:>#12.6g}  {error:>12}  {remark}".rstrip())
     return "\n".join(lines)

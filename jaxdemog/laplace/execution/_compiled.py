@@ -40,6 +40,9 @@ class Compiled:
         }
         self._last: tuple[tuple[bytes, bytes], tuple[Any, ...]] | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.problem,)
+
     def run(self, method: str, *arguments: Any) -> Any:
         if is_in_lockstep():
             return run_in_lockstep(getattr(Problem, method), self._on_device, *arguments)

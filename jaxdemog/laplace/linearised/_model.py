@@ -12,7 +12,7 @@ from ..._runtime.arrays import PyTree
 from ..._runtime.precision import require_float64
 from .._fit import FitError, Uncertainty
 from ..hessian import one_blas_thread
-from ..problem import Layout
+from ..problem import Layout, freeze
 from ..search import Step
 from ._iteration import MAX_STEPS, Iteration
 from ._marginal import Structure
@@ -85,7 +85,8 @@ class LinearisedLaplace:
         rows, errors = jax.tree.map(np.asarray, rows), dict(errors or {})
         structure = self._structure(observed, count_rows(rows), errors, variance)
         zeros = {name: np.zeros(part.shape) for name, part in self._latents.items()}
-        predictor = Predictor(self._predictor, data, Layout.of(zeros))
+        function = freeze(self._predictor, zeros, jax.tree.map(lambda each: each[0], rows), data)
+        predictor = Predictor(function, data, Layout.of(zeros))
         binding = Binding(predictor, rows, (*self._latents, *errors))
         latent = _started("latent_start", zeros, latent_start)
         hyper = _started("hyper_start", binding.hyper(structure.centre), hyper_start)

@@ -16,7 +16,7 @@ from ..._runtime.program import Program
 from .._fit import Derived, Fit, Function, Uncertainty
 from .._laplace import Laplace
 from ..execution import map_on_spare_core
-from ..problem import Layout, Problem, pack
+from ..problem import Layout, Problem, freeze, pack
 from ..uncertainty import Posterior
 from ._density import density_data, exact_density, linearised_density
 from ._iteration import MAX_STEPS, Iteration, Outcome
@@ -147,7 +147,7 @@ class LinearisedFit(Fit):
         return self._derive(function, (self.latent, {}), directions)
 
     def _derive(self, function: Function, at: PyTree, directions: list[PyTree]) -> Derived:
-        program = Program(_squared_slopes, function)
+        program = Program(_squared_slopes, freeze(function, *at))
         chunks = map_on_spare_core(lambda each: jax.device_get(program(at, each)), directions)
         value, variance = chunks[0][0], jax.tree.map(lambda *all: sum(all), *(c[1] for c in chunks))
         errors = jax.tree.map(
@@ -158,7 +158,7 @@ class LinearisedFit(Fit):
         return Derived(*jax.device_put((value, errors)))
 
     def covariance(self, function: Function) -> np.ndarray:
-        program = Program(_flat_slopes, function)
+        program = Program(_flat_slopes, freeze(function, *self._estimates))
         slopes = np.vstack([program(self._estimates, each) for each in self._directions()])
         return slopes.T @ slopes
 
@@ -294,6 +294,7 @@ def conclude(
         latent=latent,
         gradient=jax.device_put(binding.hyper(theta if point is None else point.gradient)),
         uncertainty=uncertainty,
+        parameter_count=0 if marginal is None else int(marginal.structure.free.sum()),
         flat_hyperparameters=tuple(np.array(binding.hyper_names)[flat].tolist()),
         collapsed_latents=(),
         history=history,

@@ -19,6 +19,8 @@ from ..problem import Expansion, Problem
 
 _TOLERANCE = 1e-10
 _MAX_FACTORISATIONS = 60
+# Where the density is mostly rounding error, every step is a long line search that gains nothing.
+_MAX_EVALUATIONS = 1000
 _PRODUCTS_PER_STEP = 40
 _COST_OF_NEGATIVE_CURVATURE = 20  # in products
 _QUADRATIC_FALL = 0.01  # Near a true minimum, each step shrinks the decrement by more than this.
@@ -71,7 +73,10 @@ def find_mode(
     no, zero = xp.asarray(False), xp.asarray(0)
 
     def keep_going(mode: Mode) -> AnyArray:
-        return ~mode.stationary & ~mode.hopeless & (mode.factorisations < _MAX_FACTORISATIONS)
+        spent = (mode.factorisations >= _MAX_FACTORISATIONS) | (
+            mode.descent.evaluations >= _MAX_EVALUATIONS
+        )
+        return ~mode.stationary & ~mode.hopeless & ~spent
 
     def advance(mode: Mode) -> Mode:
         descent, have_factor = mode.descent, (mode.factorisations > 0) | (nearby is not None)
@@ -79,7 +84,7 @@ def find_mode(
             value, gradient = problem.value_and_gradient(start, theta)
             descent = descent._replace(value=value, gradient=gradient)
         else:
-            descent = _descend(problem, descent.point, theta, mode.expansion.factor, have_factor)
+            descent = _descend(problem, descent, theta, mode.expansion.factor, have_factor)
         # Far from the mode the Gauss-Newton Hessian guides better, and it needs no damping.
         arrived = descent.converged
         expansion = problem.expand(descent.point, theta, arrived & exact, arrived)
@@ -90,7 +95,7 @@ def find_mode(
         return Mode(descent, expansion, mode.factorisations + 1, stationary, hopeless)
 
     nan = xp.asarray(xp.nan)
-    unmoved = Minimum(start, nan, xp.zeros_like(start), nan, zero, zero, no, no)
+    unmoved = Minimum(start, nan, xp.zeros_like(start), nan, zero, zero, no, no, zero)
     first = _blank_expansion(problem, start, theta) if nearby is None else nearby
     return while_loop(keep_going, advance, Mode(unmoved, first, zero, no, no))
 
@@ -116,10 +121,10 @@ def _is_stationary(descent: Minimum, step: AnyArray) -> AnyArray:
 
 
 def _descend(
-    problem: Problem | Compiled, start: AnyArray, theta: AnyArray, factor: Factor, usable: AnyArray
+    problem: Problem | Compiled, last: Minimum, theta: AnyArray, factor: Factor, usable: AnyArray
 ) -> Minimum:
     """Newton steps with one preconditioner, until they converge or its budget is spent."""
-    xp = namespace(start)
+    xp = namespace(last.point)
 
     def direction(u: AnyArray, gradient: AnyArray, budget: AnyArray) -> tuple[AnyArray, AnyArray]:
         step, cost = _conjugate_gradients(
@@ -131,13 +136,15 @@ def _descend(
         return xp.where(budget > 0, step, xp.nan), budget - cost
 
     budget = xp.where(usable, problem.hessian.products_per_factor, 0)
-    return newton(
+    descent = newton(
         lambda u: problem.value_and_gradient(u, theta),
         direction,
-        start,
+        last.point,
         budget,
         tolerance=_TOLERANCE,
+        max_evaluations=_MAX_EVALUATIONS - last.evaluations,
     )
+    return descent._replace(evaluations=last.evaluations + descent.evaluations)
 
 
 class _Conjugate(NamedTuple):

@@ -1,6 +1,8 @@
 """A model and its data, as pure functions of flat vectors."""
 
 from ._data import pack, unpack
+from ._faults import check_indices, place_of_nan
+from ._frozen import freeze
 from ._layout import Layout, Names
 from ._problem import DAMPINGS, Backend, Expansion, Problem, Sensitivity
 
@@ -12,6 +14,9 @@ __all__ = [
     "Names",
     "Problem",
     "Sensitivity",
+    "check_indices",
+    "freeze",
     "pack",
+    "place_of_nan",
     "unpack",
 ]

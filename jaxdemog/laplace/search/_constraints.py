@@ -2,12 +2,12 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, did_you_mean
 from ..._runtime.arrays import PyTree
 from ..objective import Point
 from ..problem import Layout, Names
@@ -91,18 +91,43 @@ def constrain(
 def _spread(limits: PyTree, layout: Layout, missing: float) -> np.ndarray:
     """One limit for each entry. A number or None stands for all that lies below it."""
 
-    def spread(limit: PyTree, part: PyTree) -> PyTree:
+    def spread(limit: PyTree, part: PyTree, name: str) -> PyTree:
         if isinstance(part, np.ndarray):
-            each = np.asarray(limit, dtype=object)
-            each = np.where(np.equal(each, np.array(None)), missing, each).astype(float)
-            return np.broadcast_to(each, part.shape)
+            return _spread_over_array(limit, part.shape, missing, name or "the hyperparameters")
         if limit is None or jax.tree_util.all_leaves([limit]):
-            return jax.tree.map(lambda leaf: spread(limit, leaf), part)
+            return jax.tree.map(lambda leaf: spread(limit, leaf, name), part)
+        prefix = f"{name}." if name else ""
         if isinstance(limit, dict) and isinstance(part, dict):
+            for key in limit.keys() - part.keys():
+                advice = did_you_mean(str(key), list(map(str, part)))
+                raise InputError(
+                    f"Bounds must be shaped like the hyperparameters, but name {prefix}{key}, "
+                    f"which is not one.{advice}"
+                )
             limit = dict.fromkeys(part) | limit
-        return jax.tree.map(lambda p, x: spread(x, p), part, limit, is_leaf=lambda x: x is not part)
+
+        def of_branch(path: Any, branch: PyTree, own: PyTree) -> PyTree:
+            return spread(own, branch, prefix + jax.tree_util.keystr(path, simple=True))
+
+        return jax.tree.map_with_path(of_branch, part, limit, is_leaf=lambda x: x is not part)
 
     try:
-        return layout.to_numpy(spread(limits, layout.unflatten(np.zeros(layout.size))))
+        return layout.to_numpy(spread(limits, layout.unflatten(np.zeros(layout.size)), ""))
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:
         raise InputError(f"Bounds must be shaped like the hyperparameters: {error}") from None
+
+
+def _spread_over_array(
+    limit: PyTree, shape: tuple[int, ...], missing: float, name: str
+) -> np.ndarray:
+    each = np.asarray(limit, dtype=object)
+    each = np.where(np.equal(each, np.array(None)), missing, each).astype(float)
+    try:
+        return np.broadcast_to(each, shape)
+    except ValueError:
+        raise InputError(
+            f"Bounds must be shaped like the hyperparameters: those of {name} have the shape "
+            f"{each.shape}, and not {shape}."
+        ) from None

@@ -7,9 +7,11 @@ lower point. If there is none, the direction is flat.
 """
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from ..objective import DIFFERENCE_STEP, ROUNDING, Marginal, Point
 from ._constraints import Bounds
@@ -50,18 +52,31 @@ class Diagnosis(NamedTuple):
         flat: The hyperparameters along which the objective does not curve upwards.
         lower: A point of lower objective along such a direction, if there is one.
         level: Whether the objective has no slope along those directions.
+        ridges: Those of them that are no axis, as columns of unit length on a unit diagonal.
+        units: What gives that diagonal.
     """
 
     curvature: np.ndarray
     flat: np.ndarray
     lower: Point | None = None
     level: bool = True
+    ridges: np.ndarray | None = None
+    units: np.ndarray | None = None
 
     @property
     def covariance_root(self) -> np.ndarray:
-        """C, with C C' the inverse of the Hessian. It has no columns if anything is flat."""
-        measured = (np.diagonal(self.curvature) > 0) & ~self.flat.any()
-        hessian = self.curvature[np.ix_(measured, measured)]
+        """C, with C C' the inverse of the Hessian once each flat direction is held.
+
+        A ridge is held by one of its members. That leaves the variance of anything that the data
+        determine, such as the sum of two terms that cannot be told apart.
+        """
+        curvature, measured = self.curvature, np.diagonal(self.curvature) > 0
+        if self.ridges is not None and self.units is not None and self.ridges.size:
+            added = self.ridges / self.units[:, None]
+            curvature = curvature - added @ added.T
+            pivots = scipy.linalg.qr(self.ridges.T, pivoting=True, mode="r")[1]
+            measured[pivots[: self.ridges.shape[1]]] = False
+        hessian = curvature[np.ix_(measured, measured)]
         units = np.diagonal(hessian) ** -0.5
         values, vectors = np.linalg.eigh(hessian * np.outer(units, units))
         root = np.zeros((len(measured), len(values)))
@@ -88,6 +103,23 @@ def ridge_members(directions: np.ndarray) -> np.ndarray:
     """Which rows take a fair share in some columns of unit length."""
     shares = (directions**2).sum(axis=1)
     return shares > _FAIR_SHARE * shares.max(initial=0)
+
+
+def is_real_fall(origin: Point, lower: Point, evaluate: Callable[[np.ndarray], Point]) -> bool:
+    """Whether the objective is smooth at `lower`. At extreme values, rounding can pass for a fall.
+
+    Its neighbours differ in every hyperparameter, since one alone can leave the rounding as it is.
+    """
+    aside = np.minimum(working_units(lower), np.abs(origin.theta) + np.abs(lower.theta))
+    jitters = np.random.default_rng(0).uniform(-1, 1, (len(_NEIGHBOURS), len(aside)))
+
+    def follows_the_slope(back: float, jitter: np.ndarray) -> bool:
+        beside = evaluate(lower.theta + back * (origin.theta - lower.theta + jitter * aside))
+        expected = (lower.gradient + beside.gradient) / 2 @ (lower.theta - beside.theta)
+        error = lower.objective - beside.objective - expected
+        return abs(error) < _MOST_NOISE * (origin.objective - lower.objective)
+
+    return all(map(follows_the_slope, _NEIGHBOURS, jitters))
 
 
 @dataclasses.dataclass
@@ -141,7 +173,9 @@ class ConvergenceCheck:
         flat[regular] = ridge_members(vectors[:, ridges])
         curvature = np.zeros_like(rows)
         curvature[inside] = (vectors * values) @ vectors.T / np.outer(units, units)
-        return Diagnosis(curvature, flat), suspects
+        directions, all_units = np.zeros((len(free), ridges.sum())), np.ones(len(free))
+        directions[regular], all_units[regular] = vectors[:, ridges], units
+        return Diagnosis(curvature, flat, ridges=directions, units=all_units), suspects
 
     def _row(self, index: int, step: np.ndarray) -> np.ndarray:
         """A row of the Hessian, over a step of about the right length; zero if it is irregular."""
@@ -199,7 +233,7 @@ class ConvergenceCheck:
                 break
             trial = self._along(direction, length)
             change = trial.objective - self.at.objective
-            if change < -self._fall and self._is_smooth(trial):
+            if change < -self._fall and is_real_fall(self.at, trial, self._evaluate):
                 return trial, length
             if -self._fall <= change < _LEVEL_RISE * self._fall:
                 near = length
@@ -208,23 +242,13 @@ class ConvergenceCheck:
             length = min(np.sqrt(near * far), _STRIDE * near, room) if near else far / _STRIDE
         return None, near
 
-    def _is_smooth(self, lower: Point) -> bool:
-        """Whether a fall is real. At extreme values, rounding error can pass for one."""
-        step = lower.theta - self.at.theta
-
-        def follows_the_slope(back: float) -> bool:
-            beside = self._along(step, 1 - back)
-            expected = (lower.gradient + beside.gradient) / 2 @ step * back
-            error = lower.objective - beside.objective - expected
-            return abs(error) < _MOST_NOISE * (self.at.objective - lower.objective)
-
-        return all(map(follows_the_slope, _NEIGHBOURS))
-
     @property
     def _fall(self) -> float:
         return _FALL + ROUNDING * abs(self.at.objective)
 
     def _along(self, direction: np.ndarray, length: float) -> Point:
+        return self._evaluate(self.at.theta + length * direction)
+
+    def _evaluate(self, theta: np.ndarray) -> Point:
         self.evaluations += 1
-        theta = np.clip(self.at.theta + length * direction, *self.bounds)
-        return self.marginal.move(self.at, theta)
+        return self.marginal.move(self.at, np.clip(theta, *self.bounds))

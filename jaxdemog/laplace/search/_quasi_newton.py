@@ -4,7 +4,7 @@ import numpy as np
 
 from .._status import Status
 from ..objective import DIFFERENCE_STEP, Point
-from ._convergence import ConvergenceCheck, Diagnosis, working_units
+from ._convergence import ConvergenceCheck, Diagnosis, is_real_fall, working_units
 from ._curvature import Secant, positive_definite, updated
 from ._loop import GRADIENT_GROWTH, TOLERANCE, AbstractSearch, Outcome
 
@@ -104,6 +104,17 @@ class QuasiNewtonSearch(AbstractSearch):
             self.reach *= 2
         self._learn(trial)
         return True
+
+    def _is_better(self, trial: Point) -> bool:
+        """A fall that the slopes at its two ends do not account for must first prove real."""
+        if not super()._is_better(trial):
+            return False
+        origin = self.point
+        gain, step = origin.objective - trial.objective, trial.theta - origin.theta
+        least, most = sorted([-origin.gradient @ step, -trial.gradient @ step])
+        if not self.marginal.exact or gain < _CRAWL or least <= gain <= most:
+            return True
+        return is_real_fall(origin, trial, self._evaluate)
 
     def _start_of_plateau(self, trial: Point) -> Point:
         """A nearer point as good, if the step ran far out on a level, where rounding takes over."""

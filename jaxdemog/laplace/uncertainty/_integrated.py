@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..._errors import InputError
 from ..._runtime.arrays import PyTree
+from ..problem import freeze
 from ._delta import Delta, Derived, evaluate
 from ._integrate import Mixture
 from ._posterior import Posterior
@@ -93,7 +94,7 @@ class IntegratedPosterior:
     def derive(self, function: Function) -> Derived:
         """The mean and deviation of a function of (latent, hyper), linearised at each node."""
         mixture, means, variances = self._mixture, [], []
-        used = np.flatnonzero(mixture.shares > _NEGLIGIBLE)
+        used, function = np.flatnonzero(mixture.shares > _NEGLIGIBLE), self._frozen(function)
         for node in used.tolist():
             at = self._at(node)
             point = self._as_latent(at.point.u), self._as_hyper(at.point.theta)
@@ -112,7 +113,8 @@ class IntegratedPosterior:
         seed: int = 0,
     ) -> PyTree:
         """Of a function of (latent, hyper), over `sample(draws, seed=seed)`."""
-        levels, values = _checked(probabilities), _each(function, self.sample(draws, seed=seed))
+        levels = _checked(probabilities)
+        values = _each(self._frozen(function), self.sample(draws, seed=seed))
         return jax.tree.map(lambda leaf: np.quantile(leaf, levels, axis=0), values)
 
     def sample(self, draws: int, *, seed: int = 0) -> tuple[PyTree, PyTree]:
@@ -134,6 +136,10 @@ class IntegratedPosterior:
     def _smooth(self) -> tuple[np.ndarray, np.ndarray]:
         mixture = self._mixture
         return smooth_sample(mixture.nodes, mixture.shares, mixture.log_ratios, mixture.slopes)
+
+    def _frozen(self, function: Function) -> Function:
+        at = self._fitted.point
+        return freeze(function, self._as_latent(at.u), self._as_hyper(at.theta))
 
     def _at(self, node: int) -> Posterior:
         """The normal of the latents there. Factors are too large to keep, so it is found again."""

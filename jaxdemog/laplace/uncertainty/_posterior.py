@@ -42,6 +42,9 @@ class Posterior:
     bounds: Bounds
     hyper_root: np.ndarray
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Posterior, (self.marginal, self.point, self.bounds, self.hyper_root)
+
     @property
     def compiled(self) -> Compiled:
         return self.marginal.compiled

@@ -75,7 +75,7 @@ def test_any_start_finds_the_optimum(mean, log_sd, centred):
 def test_a_variance_that_vanishes_is_named(centred, unit):
     alike = DATA | {"y": np.full_like(COUNTS, 5), "centred": centred, "units": np.full(2, unit)}
     fit = MODEL.fit(np.zeros(2), alike)
-    assert (fit.flat_hyperparameters, fit.uncertainty) == (("[1]",), "conditional")
+    assert (fit.flat_hyperparameters, fit.uncertainty) == (("[1]",), "full")
     assert fit.hyper[0] / unit == pytest.approx(np.log(5), abs=1e-4)
 
 

@@ -128,7 +128,7 @@ def test_one_bad_output_spoils_no_other_in_any_order(size):
     alone = float(fit.bias_correct(lambda u, _: outputs["rate"](u)))
     for result in results:
         assert result["rate"][1] == pytest.approx(np.exp(fit.latent[0]) * fit.latent_std_error[0])
-        assert result["rate"][0] == pytest.approx(alone, rel=1e-12)
+        assert result["rate"][0] == pytest.approx(float(alone), rel=1e-12)
         assert result["constant"] == (3, 0)
         assert np.isnan(result["undefined"]).all()
 
@@ -166,7 +166,7 @@ def test_many_outputs_need_no_square_of_memory_and_modules_are_arguments():
     np.testing.assert_allclose(errors, np.asarray(fit.latent_std_error)[index], rtol=1e-10)
     traced = len(TRACES)
     fit.derive(Repeated(index[::-1]))
-    assert len(TRACES) == traced
+    assert len(TRACES) == traced + 1  # One look at what it closes over, and no program.
 
 
 def test_a_function_with_a_while_loop_can_be_derived():
