@@ -80,6 +80,18 @@ def test_percent_signs():
     assert cells(table, "undercount sd") == [[0.028, 0.002], [0.014, 0.0015]]
 
 
+def test_a_small_sd_without_a_sign_is_a_share(read):
+    for sd in ("0.002", "0.2"):
+        assert cells(read("undercount", f"year,undercount,sd / 2000,2.8%,{sd}"), "sd") == [[0.002]]
+
+
+def test_a_files_name_may_say_that_it_holds_emigrants(read):
+    with pytest.raises(InputError, match="one direction"):
+        read("net_migrants", "year,value / 2000,500", name="emigration.csv")
+    table = read("net_migrants", "year,net_migrants / 2000,500", name="immigration.csv")
+    assert cells(table, "net_migrants") == [[500]]
+
+
 def test_priors_are_dated_by_their_survey():
     table = awkward("under5", "dhs_tag_row.csv", "Ghana")
     assert cells(table, "year_start q5") == [[2003, 0.105], [2014, 0.062]]
@@ -120,6 +132,14 @@ def test_offices_tables_of_something_else(kind, name, country, cause):
         ("net_migrants", 'year,value / 2000,"(1,200)" / 2001,+ 300', [-1200, 300]),
         ("net_migrants", "Immigration and emigration / year,net migration / 2000,-90", [-90]),
         ("net_migrants", "Net immigration / year,value / 2000,90", [90]),
+        ("net_migrants", "Flow,year,value / Arrivals,2000,500 / Net,2000,200", [200]),
+        ("births", ",2000 / Live births,1000 / Deaths,500 / Adoptions,30", [1000]),
+        (
+            "births",
+            "year,births,Remark / 2000,90,Late births added / 2001,95,Provisional",
+            [90, 95],
+        ),
+        ("fertility", "Age,1998 KDHS,2008-09 KDHS / 15-19,111,103", [0.111, 0.103]),
         ("under5", "year,q5 / 2000,7.5% / 2005,6%", [0.075, 0.06]),
         ("under5", "year,U5MR median,U5MR lower,U5MR upper / 2000,75,60,90", [0.075]),
         ("under5", "year,sex,U5MR / 2000,MA,80 / 2000,FE,70", [0.07, 0.08]),
@@ -163,6 +183,11 @@ def test_numbers_as_they_are_meant(read, kind, text, expected):
         ("census", "Series Code,2000 / SP.POP.0004.FE.5Y,14", "shares"),
         ("net_migrants", "Emigrants / year,migrants / 2000,900", "one direction"),
         ("net_migrants", "International migration: arrivals / year,value / 2000,900", "one dir"),
+        ("net_migrants", "Flow,year,value / Emigration,2000,500", "one direction"),
+        ("net_migrants", "People leaving the country / year,value / 2000,500", "one direction"),
+        ("births", "Table,year,value / Deaths registered,2000,500", "holds deaths"),
+        ("births", "year,births / FY2018,500", "year_ends"),
+        ("undercount", "Coverage (%) / year,value / 2000,87", "coverage"),
         ("net_migrants", "Net emigration / year,value / 2000,900", "one direction"),
         ("net_migrants", "Series Name,2000 / International migrant stock,900", "one direction"),
         ("observed_migrants", "Net migration rate / year,net migration / 2000,-2", "rates"),
@@ -218,6 +243,9 @@ def test_the_nations_rates_among_those_of_its_regions(read):
         ("year,Births (June years) / 2018,900", {}, 2017.5),
         ("Year ended,births / 30 September 2018,900", {}, 2017.75),
         ("year,births / 2017/18,900", {}, 2017.5),
+        ("Period,births / YE June 2018,900", {}, 2017.5),
+        ("Births in the last 12 months / date,births / 2018-01-01,900", {}, 2017),
+        ("Births in the 12 months before the census / year,births / 2018,900", {}, 2017.5),
         ("Fiscal years / year,births / 2018,900", {"year_ends": 9}, 2017.75),
         ("Year ended 31 December / year,births / 2018,900", {}, 2018),
         ("Updated 30 June 2019 / year,births / 2018,900", {}, 2018),
@@ -232,6 +260,9 @@ def test_years_that_are_not_the_calendars(read, text, hints, start):
     [
         ("date,count / 40783,900", 239),
         ("year,count / 40783,900", 239),
+        ("Population on 1.1. / year,count / 2011,900", 0),
+        ("Table 1.1. Population 31.12.2011 / year,count / 2011,900", 364),
+        ("Census of 2011-08-28 / year,count / 2011,900", 239),
         ("Population at year-end / year,count / 2011,900", 364),
         ("Population at 1 October / year,count / 2011,900 / 2016,950", 273),
         ("year,Population (31 December) / 2011,900", 364),

@@ -91,8 +91,10 @@ def _among(cells: np.ndarray, meaning: str) -> np.ndarray:
 
 def _series(body: Body, names: Labels) -> np.ndarray:
     """A number for each row, which is the same for rows whose labels are."""
-    codes = pd.DataFrame({name: pd.factorize(body.columns[name])[0] for name in names})
-    return codes.groupby(names).ngroup().to_numpy() if names else np.zeros(len(body.rows), int)
+    series = np.zeros(len(body.rows), int)
+    for name in names:
+        series = pd.factorize(series * len(series) + pd.factorize(body.columns[name])[0])[0]
+    return series
 
 
 def _repeats(body: Body, names: Labels) -> np.ndarray:

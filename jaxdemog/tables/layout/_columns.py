@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from jaxdemog.tables._kinds import UNCERTAINTY
+from jaxdemog.tables._kinds import EVENTS, UNCERTAINTY
 from jaxdemog.tables._source import TableFile
 from jaxdemog.tables.files._grids import Grid
 from jaxdemog.tables.layout._headings import (
@@ -18,9 +18,9 @@ from jaxdemog.tables.meaning._codes import spelt_out
 from jaxdemog.tables.meaning._countries import iso_code
 from jaxdemog.tables.meaning._labels import read_age, read_sex, read_time, reads_as
 from jaxdemog.tables.meaning._numbers import is_number
-from jaxdemog.tables.meaning._quantities import ages_in, mismatch, speaks_against
+from jaxdemog.tables.meaning._quantities import ages_in, mismatch, quantities_in, speaks_against
 from jaxdemog.tables.meaning._text import clean, fold, listed, quote, squash
-from jaxdemog.tables.meaning._times import years_of_survey
+from jaxdemog.tables.meaning._times import names_survey, years_of_survey
 from jaxdemog.tables.meaning._words import SEXES, either, sex_of, spellings, squashed
 
 _NEVER_AGES = ("indicator", "unit", "month", "source", "method", "preferred", "footnote", "scale")
@@ -75,9 +75,27 @@ def _labels_of_ages(layout: Layout, width: int) -> int:
     return plain
 
 
+def with_indicators(layout: Layout) -> Layout:
+    """Find a column such as "Flow", whose cells say what the numbers of a register are."""
+    kind = layout.kind
+    if not (kind.estimates or kind.values[0] in EVENTS) or layout.headed("indicator"):
+        return layout
+    known = {*layout.keys.values(), *layout.headed(*_NEVER_AGES, "survey", "basis")}
+    found = []
+    for position in sorted({*range(len(layout.headings))} - known):
+        texts = {spelt_out(clean(cell), is_indicator=True) for cell in layout.cells(position)}
+        named = {quantities_in(text) - {"rate"} for text in texts}
+        # A column of remarks may mention a quantity here and there.
+        if len(named - {frozenset()}) > (frozenset() in named):
+            found.append(position)
+    return replace(layout, indicators=tuple(found))
+
+
 def dated_by_survey(layout: Layout) -> Layout:
     """Rates with no other time are dated by a column such as "Survey" that holds "2014 DHS"."""
     kind = layout.kind
+    if layout.values and all(names_survey(each.labels.get("year", "")) for each in layout.values):
+        return replace(layout, by_survey=True)
     if "year" not in kind.dimensions or "survey" in kind.dimensions or layout.has("year"):
         return layout
     # A name such as "2008-09 DHS" has both years, where a column of years has the first.

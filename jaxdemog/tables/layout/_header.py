@@ -11,6 +11,7 @@ from jaxdemog.tables.layout._columns import (
     check_complete,
     dated_by_survey,
     value_columns,
+    with_indicators,
     with_keys,
 )
 from jaxdemog.tables.layout._headings import key_roles, role_of, value_column
@@ -216,6 +217,7 @@ def _layout_at(grid: Grid, index: int, kind: Kind, hints: TableFile) -> Layout:
     stacks = stacks[: layout.panel.stop] if layout.panels else stacks
     layout = with_keys(layout, stacks, chosen)
     layout = replace(layout, values=value_columns(layout, stacks, chosen, hints, grid))
+    layout = with_indicators(layout)
     layout = layout if hints.year is not None else dated_by_survey(layout)
     check_complete(
         layout, grid, hints, [hints.columns[role] for role in named.keys() - chosen.keys()]

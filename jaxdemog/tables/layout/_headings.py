@@ -10,6 +10,7 @@ from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables.meaning._codes import spelt_out
 from jaxdemog.tables.meaning._labels import read_age, read_time, reads_as
 from jaxdemog.tables.meaning._text import fold, squash
+from jaxdemog.tables.meaning._times import names_survey
 from jaxdemog.tables.meaning._words import (
     LETTER,
     SEXES,
@@ -135,6 +136,8 @@ def _understand(heading: str, kind: Kind) -> tuple[str, int, dict[str, str]] | N
         return (*named, _take_labels(bracketed, kind)[1] if "per" not in bracketed else {})
     if is_total(heading):
         return "", _UNNAMED, {}
+    if "year_start" in kind.keys and not kind.additive and names_survey(heading):
+        return "", _UNNAMED, dict.fromkeys(["year", *kind.texts[:1]], heading)
     if (
         "year" in kind.dimensions
         and reads_as(read_time, heading)

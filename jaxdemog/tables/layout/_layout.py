@@ -28,6 +28,7 @@ class Layout:
         sample: The first rows below the header.
         panels: Where the table goes on to the right: how far each later panel is from the first.
         panel: The positions of the first, if there are any such.
+        indicators: Columns whose cells name quantities, though their heading does not say so.
         by_survey: Whether the column of years is that of a survey's name or year.
     """
 
@@ -42,6 +43,7 @@ class Layout:
     sample: list[list[Cell]]
     panels: tuple[int, ...] = ()
     panel: range = range(0)
+    indicators: tuple[int, ...] = ()
     by_survey: bool = False
 
     def across(self, dimension: str) -> bool:
@@ -74,7 +76,8 @@ class Layout:
             # The World Bank's series are its indicators, and UN IGME's are its surveys.
             known = [word for word in known if not word.startswith("series")]
         found = [at for at, heading in enumerate(headings) if heading in known]
-        return sorted(found, key=lambda at: known.index(headings[at]))
+        found.sort(key=lambda at: known.index(headings[at]))
+        return [*found, *(self.indicators if "indicator" in roles else ())]
 
     def column_name(self, position: int) -> str:
         """As a message shows it."""

@@ -34,8 +34,8 @@ _CODES = {
     r"(CME )?MRM0|CM ECM[RT] C NNR": "neonatal mortality rate",
     r"FE FRTR W TFR": "total fertility rate",
 }
-# As headings, these would be a month and a column of deaths.
-_INDICATOR_CODES = {"JAN": "population on 1 January", "DEATH": "deaths"}
+# As headings, these could mean something else.
+_INDICATOR_CODES = {"JAN": "population on 1 January", "DEATH": "deaths", "NET": "net migration"}
 
 
 @lru_cache(maxsize=4096)

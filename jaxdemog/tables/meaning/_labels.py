@@ -165,7 +165,7 @@ _CLOCK = re.compile(r"[ t]\d\d?:\d\d.*")
 
 @cache
 def _year_filler() -> re.Pattern[str]:
-    before = rf"^(x|yr?|mid|{either('heading.year')})[ -]?(?=\d)"
+    before = rf"^(x|yr?|fy|mid|{either('heading.year')})[ -]?(?=\d)|^{either('time.ending')}"
     after = rf"(?<=\d{{4}}) ?{either('label.after_a_year')}\.?$"
     return re.compile(rf"{before}|{after}|census|\[.*\]|\(.*\)|\*|^'|(?<=^\d{{4}})[-+ep]$")
 

@@ -28,9 +28,24 @@ def _words(text: str) -> str:
     return without_publication(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text))
 
 
+def _with_months_named(said: str) -> str:
+    """Write out dates such as 31.12.2014, "on 1.1." and 2016-01-01. "Table 1.1." is none."""
+    said = re.sub(rf"({YEAR})-(\d\d)-(\d\d)", r"\3.\2.\1", said)
+    said = re.sub(r"\b(0?1/0?1|31/12)/", lambda match: match[0].replace("/", "."), said)
+    said = re.sub(r"\b12/31/", "31.12.", said)
+    months = by_language("months")[0]
+
+    def written(match: re.Match[str]) -> str:
+        follows_at = re.search(rf"{either('time.as_at')} $", said[: match.start()])
+        is_date = (match[3] or follows_at) and 1 <= int(match[2]) <= len(months)
+        return f"{match[1]} {months[int(match[2]) - 1]} {match[3] or ''}" if is_date else match[0]
+
+    return re.sub(rf"(?<![\d.])(\d\d?)\.(\d\d?)\.({YEAR})?", written, said)
+
+
 def day_in(text: str, years: set[str]) -> str | None:
     """The month and day, as "12-31", to which a text dates the populations of some years."""
-    said = _words(text)
+    said = _with_months_named(_words(text))
     if _OF_1_JANUARY.search(said) or mentions(said, "time.start_of_year"):
         return "01-01"
     if mentions(said, "time.end_of_year"):
@@ -94,6 +109,12 @@ def years_before_survey(text: str) -> int | None:
         rf"(?<![\w-])({number})[ -]years? (period )?(preceding|before|prior)", fold(text)
     )
     return match and (int(match[1]) if match[1].isdigit() else numerals.index(match[1]))
+
+
+def names_survey(text: str) -> bool:
+    """Whether a text is such as "2008-09 KDHS" or "MICS 2019"."""
+    years, survey = rf"{YEAR}([-/]\d+)?", r"[a-z]{0,3}(dhs|mics|mis|eds|endes)"
+    return bool(re.fullmatch(f"{years} ?{survey}|{survey} ?{years}", fold(text)))
 
 
 def years_of_survey(name: str) -> tuple[int, int] | None:

@@ -66,6 +66,12 @@ def check_labels(numbers: dict[str, np.ndarray], cells: Cells, scan: Scan) -> No
     # Whoever names the column has looked past the titles.
     named = hints.values or role in hints.columns
     titles = [] if named else [*layout.titles, scan.grid.sheet]
+    if role == "net_migrants" and not named:  # Only here is a file's name evidence enough.
+        titles += (
+            [hints.file.stem]
+            if mentions(hints.file.stem, "quantity.migration_in_one_direction")
+            else []
+        )
     has_units = hints.units is not None
     for texts in (headings, cells.indicators, titles):
         if any(speaks_for(text, role) for text in texts):

@@ -143,7 +143,8 @@ def _other_years(
 ) -> Periods | None:
     """The periods, if the table's years do not end with December."""
     (forms, labelled, _), (start, end), hints = written, periods, scan.hints
-    captions = [] if hints.trust else _captions(cells, scan)
+    labels = [clean(cell) for cell in pd.unique(cells.columns[_year_role(cells)])[:1]]
+    captions = [] if hints.trust else [*_captions(cells, scan), *labels]
     months = next((m for m in map(months_of_shift, captions) if m is not None), None)
     if hints.year_ends is not None:
         months = hints.year_ends - 12
@@ -156,6 +157,12 @@ def _other_years(
         last = np.ceil(labelled * 12 - 0.05) / 12  # The end of that month.
         cells.notes.append("Each date was read as the end of a year.")
         return last - 1, last
+    if months is None and any(mentions(t, "time.last_twelve_months") for t in captions):
+        cells.notes.append(
+            "Each row is of the 12 months to its date, or to the middle of its year."
+        )
+        last = np.where(forms == "date", labelled, start + 0.5)
+        return (last - 1, last) if (end - start == 1).all() else None
     if months is None and any(fiscal := [mentions(t, "time.fiscal") for t in captions]):
         raise InputError(
             f"{cells.file}: {quote(captions[fiscal.index(True)])} does not say when its years end. "

@@ -38,6 +38,7 @@ _USUAL_PEAKS = {
     "mx": {1: (0, 2), 1e-3: (20, 2000), 1e-5: (2000, 200_000)},
 }
 _SIGNS = {"%": 1e-2, "\u2030": 1e-3}
+_LEAST_SD_IN_PERCENT = 0.02  # A smaller one without a sign, beside 2.8%, is a share.
 _HIGHEST_PERCENTAGE = 45  # Of children who die, or of women who give birth in a year.
 _TOTAL_FERTILITY_PER_1000 = 300  # At least.
 _LARGEST_UNDERCOUNT = 0.4  # About twice the worst that the UN lists.
@@ -110,6 +111,9 @@ def in_plain_units(
         shared = stated["undercount"] or _percent_by_size(values["undercount"])
     for role in roles:
         own = stated[role] if role in cells.signs and role != roles[0] else None
+        is_bare = role == "sd" and roles[0] in cells.signs and role not in cells.signs
+        if is_bare and not (values[role] > _LEAST_SD_IN_PERCENT).any():
+            continue
         factor, reason = own or shared or stated[role] or (1, "")
         if cells.scales and scan.hints.units is None:
             values[role] = np.array([float(f"{x:.15g}") for x in values[role] * cells.scales[0]])
