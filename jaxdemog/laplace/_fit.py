@@ -3,7 +3,7 @@
 import dataclasses
 import pickle
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal, Self, get_args
 
 import jax
 import numpy as np
@@ -105,6 +105,13 @@ class Fit:
         except (pickle.PicklingError, AttributeError, TypeError):
             return state | _WITHOUT_MODEL
         return state
+
+    # A fit never changes, and a copy must not lose its model as a pickle can.
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
 
     @property
     def converged(self) -> bool:

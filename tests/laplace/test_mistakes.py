@@ -1,5 +1,6 @@
 """What users of mixed models commonly do, and must not get a silent wrong answer from."""
 
+import copy
 import itertools
 import pickle
 import types
@@ -25,6 +26,10 @@ OUTSIDE = types.SimpleNamespace(y=Y, scale=1.0, sign="+")
 def closing_over(u, mean, _):
     y = OUTSIDE.y * OUTSIDE.scale
     return (u**2 + ((y + mean if OUTSIDE.sign == "-" else y - mean) - u) ** 2).sum() / 2
+
+
+def on_a_line(latent, row, _):
+    return OUTSIDE.scale * row * latent["slope"][0]
 
 
 def grouped(u, hyper, data):
@@ -81,14 +86,12 @@ def test_each_fit_keeps_the_values_that_it_was_fitted_to(outside):
         assert first.derive(scaled).std_error == pytest.approx(outside.scale * (2 / 6) ** 0.5)
 
 
-def test_a_linearised_model_follows_its_globals_too(outside):
-    def predictor(latent, row, _):
-        return outside.scale * row * latent["slope"][0]
-
-    model = jd.laplace.LinearisedLaplace(predictor, {"slope": jd.laplace.LatentPart((1,), 100, 0)})
+def test_a_linearised_model_follows_its_globals_and_can_be_pickled(outside):
+    model = jd.laplace.LinearisedLaplace(on_a_line, {"slope": jd.laplace.LatentPart((1,), 100, 0)})
     for outside.scale in 1.0, 2.0:
         fit = model.fit(Y, Y, variance=np.ones(len(Y)))
         assert_allclose(fit.latent["slope"], 1 / outside.scale, rtol=1e-4)
+    assert_allclose(pickle.loads(pickle.dumps(fit)).predict(2 * Y), fit.predict(2 * Y))
 
 
 def test_a_variance_at_zero_leaves_the_other_errors():
@@ -233,6 +236,7 @@ def test_a_pickled_fit_of_a_lambda_keeps_its_numbers():
     assert (again.hyper, again.aic) == (fit.hyper, fit.aic)
     with pytest.raises(ValueError, match="pickled without its model"):
         again.sample(1)
+    assert_allclose(copy.deepcopy(fit).sample(1), fit.sample(1))
 
 
 def test_a_pickled_fit_refuses_other_globals(outside):

@@ -57,6 +57,9 @@ class Predictor:
         self.bound = BoundPredictor(function, data, layout)
         self._program = Program(BoundPredictor.differentiate, self.bound)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Predictor, (self.bound.function, self.bound.data, self.layout)
+
     def linearise(self, u: np.ndarray, rows: PyTree) -> Linearisation:
         rows, count = jax.tree.map(np.asarray, rows), count_rows(rows)
         values, jacobian = np.empty(count), np.empty((count, len(u)))
