@@ -3,7 +3,7 @@
 from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables._read import Table, read_countries, read_table
 from jaxdemog.tables._source import Source, TableFile
-from jaxdemog.tables.files._publish import check_destination, publish
+from jaxdemog.tables.files._publish import as_published, check_destination, publish
 from jaxdemog.tables.files._toml import read_toml
 from jaxdemog.tables.files._write import FileInUse, read_csv_written, write_csv, write_file
 from jaxdemog.tables.meaning._countries import UnknownCountry, names_for
@@ -15,6 +15,7 @@ __all__ = [
     "Table",
     "TableFile",
     "UnknownCountry",
+    "as_published",
     "check_destination",
     "names_for",
     "publish",

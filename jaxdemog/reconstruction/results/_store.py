@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..._errors import InputError
 from ...laplace import Fit
-from ...tables import Table, publish, read_csv_written, write_csv
+from ...tables import Table, as_published, publish, read_csv_written, write_csv
 from ..inputs import Grid, Inputs, Settings
 from ..models import REVISION, Latents, latents_by_name, model_named
 from ..sources import Observations
@@ -108,7 +108,7 @@ def write_fit(
 
 def read_fit(folder: str | os.PathLike[str]) -> tuple[dict[str, Any], Tables, Inputs, Optimum]:
     folder = Path(folder)
-    if not (folder / "summary.json").is_file():
+    if not as_published(folder, "summary.json").is_file():
         raise InputError(f"{folder} is not a stored fit: it has no summary.json.")
     try:
         summary = _read_json(folder, "summary.json")
@@ -129,11 +129,11 @@ def _read_contents(
     folder: Path, summary: Mapping[str, Any], index: Mapping[str, Any]
 ) -> tuple[Tables, Inputs, Optimum]:
     def checked(name: str) -> Path:
-        if not (folder / name).is_file():
+        if not (path := as_published(folder, name)).is_file():
             raise _damaged(folder, f"{name} is missing")
-        if _digest(folder / name) != index["sha256"][name]:
+        if _digest(path) != index["sha256"][name]:
             raise _damaged(folder, f"{name} has changed since it was written")
-        return folder / name
+        return path
 
     def frame(name: str) -> pd.DataFrame:
         return _with_column_kinds(read_csv_written(checked(name)), index["types"][name])
@@ -199,7 +199,7 @@ def _write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 def _read_json(folder: Path, name: str) -> Any:
     try:
-        return json.loads((folder / name).read_bytes())
+        return json.loads(as_published(folder, name).read_bytes())
     except FileNotFoundError:
         raise _damaged(folder, f"{name} is missing") from None
     except ValueError:

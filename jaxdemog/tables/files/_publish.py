@@ -84,6 +84,13 @@ def publish(
         shutil.rmtree(staging, ignore_errors=True)
 
 
+def as_published(folder: Path, name: str) -> Path:
+    """Where a file of a folder's last whole result is, even if an exchange is half done."""
+    set_aside = folder / _EXCHANGE / "earlier" / name
+    is_unfinished = (folder / _EXCHANGE / _JOURNAL).is_file()
+    return set_aside if is_unfinished and set_aside.is_file() else folder / name
+
+
 def _move_in(staging: Path, folder: Path, keep_earlier: bool, separable: bool) -> None:
     held: list[str] = []
     while name := _try_to_move_in(staging, folder, keep_earlier, held):

@@ -9,6 +9,7 @@ import pytest
 import jaxdemog as jd
 from jaxdemog.demography import death_probability
 from jaxdemog.reconstruction.models._plausibility import implausible
+from jaxdemog.tables.files import _publish
 from tests.countries import small_country
 
 MAIN_COLUMNS = ["year", "sex", "age_start", "age_end", "estimate", "lower", "upper"]
@@ -208,3 +209,27 @@ def test_windows_line_ends_are_no_damage(small_fit, folder):
     path = folder / "population.csv"
     path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     pd.testing.assert_frame_equal(jd.Reconstruction.load(folder).population, small_fit.population)
+
+
+@pytest.mark.parametrize("moves", [1, 12, 45])
+def test_a_fit_opens_whole_after_a_kill_while_it_was_being_replaced(
+    wheldon_fit, tmp_path, monkeypatch, moves
+):
+    class Killed(BaseException):
+        pass
+
+    def move(source, target, done=[], real=_publish._move):  # noqa: B006
+        if len(done) == min(moves, 2 * files - 3):
+            raise Killed
+        done.append(real(source, target))
+
+    wheldon_fit.save(tmp_path)
+    files = sum(path.is_file() for path in tmp_path.rglob("*"))
+    doubled = wheldon_fit.population.assign(estimate=2 * wheldon_fit.population["estimate"])
+    newer = dataclasses.replace(wheldon_fit, tables=wheldon_fit.tables | {"population": doubled})
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(_publish, "_move", move)
+        patch.setattr(_publish, "_undo_exchange", lambda folder: None)
+        newer.save(tmp_path)
+    opened = jd.Reconstruction.load(tmp_path)
+    np.testing.assert_allclose(opened.population["estimate"], wheldon_fit.population["estimate"])

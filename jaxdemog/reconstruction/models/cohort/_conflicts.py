@@ -8,20 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ....laplace import Fit
-from .._inputs import Inputs
-from ._rows import Rows
 
 # A census conflicts with the rest when so much of its total is beyond the usual undercount, or
 # when the priors have not seen it and it moves the population so far from them.
 _OF_ITS_TOTAL = 0.08
 _AT_A_TYPICAL_AGE = 0.2
-# Observed over prior. A register may catch few events, but a table in thousands catches fewer.
-_USUAL_RATIOS = {
-    "births": (0.003, 1.6),
-    "deaths": (0.003, 2),
-    "fertility_estimates": (0.5, 2),
-    "child_mortality": (0.25, 4),
-}
 
 
 def conflicts(
@@ -75,15 +66,3 @@ def _people(count: float) -> str:
     return (
         f"{float(f'{count:.4g}'):,.0f}" if math.isfinite(count) else "a number that was not found"
     )
-
-
-def far_from_prior(inputs: Inputs, rows: Rows, of_prior: np.ndarray) -> Iterator[str]:
-    """A warning for each source whose typical row is too far from what the priors would read."""
-    expected = rows.to_natural(rows.on_model_scale(of_prior))
-    for name in (name for name in _USUAL_RATIOS if name in rows.places):
-        ratio = (rows.of(name)["observed"] / expected[rows.places[name]]).median()
-        if not _USUAL_RATIOS[name][0] < ratio < _USUAL_RATIOS[name][1]:
-            yield (
-                f"The table {name} gives {ratio:,.3g} times what the priors lead one to expect. "
-                f"Check its units, and that it is of {inputs.settings.name}."
-            )

@@ -49,12 +49,13 @@ from .._model import Latents, Model
 from .._plausibility import implausible
 from .._tabulate import table_of_draws
 from ._circumstances import circumstances
-from ._conflicts import conflicts, far_from_prior
+from ._conflicts import conflicts
 from ._population import Population
 from ._quality import compared_tables, comparisons
 from ._readings import OBSERVABLES, predictor, read
 from ._residuals import residuals
 from ._rows import Rows
+from ._slips import refuse_impossible_coverage, slips
 
 _MOST_CENSUS_ROWS = 3000  # Every part holds a matrix of this size squared.
 _MOST_ROWS = 4000
@@ -116,6 +117,7 @@ class CohortModel(Model):
         context = CohortContext(grid, settings.parts, priors, people, census, self.censuses)
         self.rows = Rows(inputs.observations, parts, context)
         _refuse_too_many("sources together have", len(self.rows.labels), _MOST_ROWS)
+        refuse_impossible_coverage(self.rows, self.censuses)
 
         country = self._country()
         roots: dict[Target, dict[str, Root]] = defaultdict(dict)
@@ -174,7 +176,7 @@ class CohortModel(Model):
         for source, rows in self.inputs.observations.by_source():
             yield from source.warnings(rows, mortality)
         of_prior = read(self.rows.readings, self._observables_of_the_prior())
-        yield from far_from_prior(self.inputs, self.rows, np.asarray(of_prior))
+        yield from slips(self.inputs, self.rows, np.asarray(of_prior))
 
     def _observables_of_the_prior(self) -> dict[str, np.ndarray]:
         """In NumPy, so that checking inputs compiles nothing."""
