@@ -14,7 +14,7 @@ from tests.laplace.tmb import run
 from tests.laplace.tmb.models import COMPARED, surveyed
 
 STORED = json.loads(run.ANSWERS.read_text())
-LONG = ("broods", "catches", "lattice", "matern", "mesh", "volatility")
+LONG = ("broods", "catches", "lattice", "matern", "mesh", "state_space", "volatility")
 
 
 @functools.cache

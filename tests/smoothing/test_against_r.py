@@ -26,7 +26,9 @@ def test_least_squares_reml_is_mgcvs():
     assert_agrees(fit, answer, fit["value"], (fit["upper"] - fit["value"]) / Z)
 
 
-@pytest.mark.parametrize("copies", [1, 9], ids=["alone", "compiled"])
+@pytest.mark.parametrize(
+    "copies", [1, pytest.param(9, marks=pytest.mark.slow)], ids=["alone", "compiled"]
+)
 def test_poisson_reml_is_mgcvs(copies):
     answer = ANSWERS["poisson"]
     curve = table(np.tile(np.arange(15, 50), copies), np.tile(answer["y"], copies) / 2000)

@@ -59,6 +59,7 @@ def assert_agree_to_third_order(function, plain, cases):
     np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_tweedie_is_a_poisson_sum_of_gammas():
     cases = itertools.product([1e-4, 0.7, 30, 400], [3.0], [0.05, 4], [1.05, 1.5, 1.97])
     assert_agree_to_third_order(tweedie, poisson_sum_of_gammas, cases)

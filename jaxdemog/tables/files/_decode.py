@@ -82,7 +82,13 @@ def opener(path: Path) -> Opener:
             stream.seek(0)
             unpack = next((f for mark, f in _PACKINGS.items() if start.startswith(mark)), None)
             if start.startswith(b"PK\x03\x04"):
-                yield _only_member(stream, path)
+                try:
+                    member = _only_member(stream, path)
+                except NotImplementedError as error:  # As for Deflate64, which Windows may use.
+                    raise InputError(
+                        f"{path} cannot be unpacked ({error}). Unzip it first."
+                    ) from None
+                yield member
             else:
                 yield unpack(stream) if unpack else stream
 

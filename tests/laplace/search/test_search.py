@@ -86,7 +86,12 @@ def smooth(curve, hyper, y):
 
 # Far out, the objective is rounding error, which in each of these can look like a real fall.
 @pytest.mark.parametrize(
-    ("level", "slope"), [(1, 0.2), (2.5, 0.3), pytest.param(4, 0.2, marks=pytest.mark.slow)]
+    ("level", "slope"),
+    [
+        pytest.param(1, 0.2, marks=pytest.mark.slow),
+        (2.5, 0.3),
+        pytest.param(4, 0.2, marks=pytest.mark.slow),
+    ],
 )
 def test_a_penalty_that_runs_to_infinity_is_named_and_leaves_conditional_errors(level, slope):
     x = np.arange(15.0)
@@ -224,6 +229,7 @@ def test_an_optimiser_that_does_not_arrive_does_not_converge():
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("solver", ["LBFGSB", "ScipyBoundedMinimize"])
+@pytest.mark.slow
 def test_jaxopt_finds_the_same_bounded_optimum(solver):
     jaxopt = pytest.importorskip("jaxopt", reason="the jaxopt extra is not installed")
     optimiser = getattr(jaxopt, solver)

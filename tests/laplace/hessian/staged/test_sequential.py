@@ -78,6 +78,7 @@ def test_an_indefinite_hessian_is_damped_and_a_missing_value_gives_nan():
     assert np.isnan([lost.factor.log_determinant, *sequential.solve(lost.factor, u)]).all()
 
 
+@pytest.mark.slow
 def test_a_prior_that_links_distant_functions_gets_the_whole_matrix():
     sequential, _, u, theta = both(data_for(BASIS, 0, order=3))
     assert sequential.expand(u, theta, False, True).factor.inverse is not None
