@@ -5,9 +5,11 @@ Everything here computes in NumPy when given NumPy input, and is differentiable 
 
 from ._autoregression import ARk
 from ._basis import Basis, bspline_basis, clamped_knots, tensor_surface, uniform_basis
+from ._constraints import LinearConstraints
 from ._counts import negative_binomial_log_density, poisson_log_density
 from ._fields import MarkovField, PSpline, Separable
 from ._gaussian import AR1, AbstractGaussian, DenseGaussian, Independent, RandomWalk
+from ._icar import ScaledICAR
 from ._kronecker import KroneckerPenalty
 from ._matern import MaternField
 from ._penalty import AbstractPenalty, difference_penalty, graph_penalty, matrix_penalty
@@ -23,10 +25,12 @@ __all__ = [
     "DenseGaussian",
     "Independent",
     "KroneckerPenalty",
+    "LinearConstraints",
     "MarkovField",
     "MaternField",
     "PSpline",
     "RandomWalk",
+    "ScaledICAR",
     "Separable",
     "SparseGaussian",
     "bspline_basis",

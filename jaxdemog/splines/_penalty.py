@@ -91,16 +91,21 @@ class SparsePenalty(AbstractPenalty):
     rank: int = eqx.field(static=True)
 
     def multiply(self, x: AnyArray) -> AnyArray:
-        xp = namespace(self, x)
-        terms = scale_rows(self.values, xp.asarray(x)[self.columns])
-        product = xp.zeros(x.shape)
-        if xp is not np:
-            return product.at[self.rows].add(terms)
-        np.add.at(product, self.rows, terms)
-        return product
+        return multiply_entries(self.rows, self.columns, self.values, x)
 
     def eigenvalues(self) -> AnyArray:
         return self.spectrum
+
+
+def multiply_entries(rows: AnyArray, columns: AnyArray, values: AnyArray, x: AnyArray) -> AnyArray:
+    """The square matrix that has these entries, times `x` along its first axis."""
+    xp = namespace(rows, columns, values, x)
+    terms = scale_rows(values, xp.asarray(x)[columns])
+    product = xp.zeros(x.shape)
+    if xp is not np:
+        return product.at[rows].add(terms)
+    np.add.at(product, rows, terms)
+    return product
 
 
 def difference_penalty(size: int, order: int = 1) -> DifferencePenalty:
@@ -147,10 +152,14 @@ def graph_penalty(adjacency: "ArrayLike | sparray") -> AbstractPenalty:
     """
     from scipy.sparse.csgraph import laplacian
 
+    return matrix_penalty(laplacian(checked_adjacency(adjacency)))
+
+
+def checked_adjacency(adjacency: "ArrayLike | sparray") -> "csr_array":
     weights = symmetric_sparse(adjacency, "An adjacency matrix")
     if weights.min() < 0:
         raise InputError("An adjacency matrix cannot have negative entries.")
-    return matrix_penalty(laplacian(weights))
+    return weights
 
 
 def symmetric_sparse(given: "ArrayLike | sparray", what: str) -> "csr_array":
