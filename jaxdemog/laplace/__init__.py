@@ -3,6 +3,7 @@
 Names that `__all__` leaves out are for the other packages of jaxdemog, and are not public.
 """
 
+from ._comparison import Bootstrap, LikelihoodRatioTest, likelihood_ratio_test, parametric_bootstrap
 from ._fit import Derived, Fit, FitError, Uncertainty
 from ._fit import errors_by_step as errors_by_step
 from ._laplace import Laplace
@@ -30,6 +31,7 @@ from .uncertainty import (
 
 __all__ = [
     "AbstractRows",
+    "Bootstrap",
     "ConsistencyCheck",
     "Derived",
     "ErrorPart",
@@ -40,6 +42,7 @@ __all__ = [
     "IntegratedPosterior",
     "Laplace",
     "LatentPart",
+    "LikelihoodRatioTest",
     "LinearisedFit",
     "LinearisedLaplace",
     "OneStepResiduals",
@@ -53,4 +56,6 @@ __all__ = [
     "Status",
     "Step",
     "Uncertainty",
+    "likelihood_ratio_test",
+    "parametric_bootstrap",
 ]

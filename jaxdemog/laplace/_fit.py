@@ -76,6 +76,7 @@ class Fit:
         history: The steps of the search.
         parameter_count: The hyperparameters that were not fixed, and any profiled latents.
         bounded_hyperparameters: Those that rest on a bound, and so are treated as known.
+        reml: The hyperparameters that were integrated out, if the likelihood is the restricted one.
     """
 
     status: Status
@@ -94,6 +95,11 @@ class Fit:
     _posterior: Posterior | None = dataclasses.field(repr=False)
     parameter_count: int = dataclasses.field(default=0, kw_only=True)
     bounded_hyperparameters: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
+    reml: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
+    # The flat latents and hyperparameters from which the search began.
+    _start: tuple[np.ndarray, np.ndarray] | None = dataclasses.field(
+        default=None, kw_only=True, repr=False
+    )
     # Where a density that is not finite went wrong, or why a pickled fit has no model.
     _cause: str = dataclasses.field(default="", kw_only=True, repr=False)
 
@@ -141,7 +147,7 @@ class Fit:
 
     @property
     def log_likelihood(self) -> float:
-        """Minus the objective. It is the restricted one if the fixed effects are latents."""
+        """Minus the objective. It is restricted if the fixed effects are integrated out."""
         return -self.objective
 
     @property
@@ -161,8 +167,9 @@ class Fit:
         latents = Layout.of(self.latent).size
         remarks = dict.fromkeys(self.flat_hyperparameters, "flat")
         remarks |= dict.fromkeys(self.bounded_hyperparameters, "on its bound")
+        method = "REML" if self.reml else self.method
         parts = [
-            f"{self.message}\nObjective {self.objective:.6f} ({self.method}), largest gradient "
+            f"{self.message}\nObjective {self.objective:.6f} ({method}), largest gradient "
             f"{self.max_gradient:.1e}, steps {len(self.history) - 1}, latents {latents:,} "
             f"({self.hessian} Hessian), uncertainty {self.uncertainty}.",
             table("hyperparameter", self.hyper, self.hyper_std_error, remarks),
@@ -230,6 +237,8 @@ class Fit:
         weights = np.zeros(len(posterior.point.theta))
         for term, weight in (name if isinstance(name, Mapping) else {name: 1.0}).items():
             found = posterior.problem.hyper_layout.find(term)
+            if any(posterior.problem.hyper_layout.name(int(i)) in self.reml for i in found):
+                self._refuse_reml(f"A profile of {term}")
             if len(found) != 1 or not posterior.bounds.movable[found].all():
                 raise InputError(
                     f"A profile is of one number that was estimated, and {term} is not."
@@ -291,6 +300,7 @@ class Fit:
                 one to four hyperparameters, and a central composite design serves for more.
         """
         self._require_laplace("Integration")
+        self._refuse_reml("Integration")
         posterior = self._normal()
         varied = posterior.bounds.movable
         if not self.converged:
@@ -315,7 +325,7 @@ class Fit:
     def check_importance(self, draws: int = 1000, *, seed: int = 0) -> ImportanceCheck:
         """Compare the objective with an estimate of the exact one by importance sampling."""
         self._require_laplace("Importance sampling", integrated=True)
-        _require_at_least("draws", draws, 4)
+        require_at_least("draws", draws, 4)
         return importance_check(self._normal(), self._exact_problem(), draws, seed)
 
     def check_consistency(
@@ -328,12 +338,14 @@ class Fit:
             replicates: How many data sets to simulate, at this fit's hyperparameters.
             seed: Of the generator.
         """
+        self._refuse_reml("The check of consistency")
         posterior = self._normal()
-        _require_at_least("replicates", replicates, int(posterior.bounds.movable.sum()) + 2)
+        require_at_least("replicates", replicates, int(posterior.bounds.movable.sum()) + 2)
         return consistency_check(posterior, simulate, self._replicate, replicates, seed)
 
     def with_hyper_covariance(self, covariance: np.ndarray) -> "Fit":
         """This fit with a `hyper_covariance` known from before, as TMB's `hessian.fixed`."""
+        self._refuse_reml("A covariance from before")
         posterior = self._normal()
         distinct = np.unique(posterior.problem.hyper_layout.sources, return_index=True)[1]
         covariance = np.asarray(covariance)[np.ix_(distinct, distinct)]
@@ -369,6 +381,10 @@ class Fit:
         if integrated and self._normal().problem.profiled is not None:
             raise InputError(f"{tool} needs a model without profiled latents.")
 
+    def _refuse_reml(self, tool: str) -> None:
+        if self.reml:
+            raise InputError(f"{tool} needs a fit without reml.")
+
     def _normal(self) -> Posterior:
         if self._posterior is None:
             raise ValueError(f"This fit has no mode to approximate around. {self.message}")
@@ -393,7 +409,7 @@ def errors_by_step(
     return std_errors_by_step(fit._normal(), of_steps, of_observed)
 
 
-def _require_at_least(argument: str, value: int, least: int) -> None:
+def require_at_least(argument: str, value: int, least: int) -> None:
     if value < least:
         raise InputError(f"{argument} must be at least {least}, not {value}.")
 

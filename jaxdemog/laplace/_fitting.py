@@ -25,6 +25,7 @@ from .search import (
 )
 from .uncertainty import Posterior, measure_curvature
 
+MAX_STEPS = 200
 _BREAKDOWNS = (Status.COLLAPSED, Status.STALLED)
 
 
@@ -51,7 +52,8 @@ class Fitting:
             if can_turn and outcome.status in _BREAKDOWNS:
                 marginal = Marginal(compiled, exact=False)
                 outcome = self._search(marginal)._replace(soft_latents=outcome.soft_latents)
-            return _conclude(marginal, outcome, self.bounds, self.uncertainty)
+            fit = _conclude(marginal, outcome, self.bounds, self.uncertainty)
+        return dataclasses.replace(fit, _start=(self.start, self.theta))
 
     def _search(self, marginal: Marginal) -> Outcome:
         search: Callable[..., AbstractSearch] = QuasiNewtonSearch

@@ -13,14 +13,14 @@ from .._errors import InputError
 from .._runtime.arrays import AnyArray, PyTree, as_float64, is_traced
 from .._runtime.precision import require_float64
 from ._fit import Fit, FitError, Method, Uncertainty
-from ._fitting import Fitting
+from ._fitting import MAX_STEPS, Fitting
+from ._restricted import restored, restrict
 from .hessian import AbstractHessian, DenseHessian
 from .hessian.staged import StagedHessian, StagedLatent, StagedModel
 from .objective import _callback, _traced, evaluate, widening, with_backend
 from .problem import Backend, Layout, Names, Problem, check_indices, freeze, pack, unpack
 from .search import Step, check_optimiser, constrain, tie
 
-_MAX_STEPS = 200
 _MAX_OPTIMISER_STEPS = 5000
 
 
@@ -97,6 +97,7 @@ class Laplace(eqx.Module):
         bounds: tuple[PyTree, PyTree] | None = None,
         fixed: Names = (),
         tied: Iterable[Names] = (),
+        reml: Names = (),
         method: Method | Literal["auto"] = "auto",
         optimise: bool = True,
         optimiser: Any = None,
@@ -114,6 +115,8 @@ class Laplace(eqx.Module):
                 missing key for no limit. Equal limits fix a hyperparameter.
             fixed: Names of hyperparameters to hold at their start values, such as "log_sd[0]".
             tied: Groups of names. Each group shares one value, which starts at its mean.
+            reml: Names of the fixed effects, for restricted maximum likelihood. They are integrated
+                out with a flat prior, and their estimates and errors are still in `hyper`.
             method: "laplace" is exact. "linearised" needs a `StagedModel`, and cannot collapse.
                 "auto" is the first, and turns to the second, where it can, on a collapse.
             optimise: If false, evaluate at the start values.
@@ -133,7 +136,7 @@ class Laplace(eqx.Module):
         if optimiser is not None:
             check_optimiser(optimiser)
         if max_steps is None:
-            max_steps = _MAX_STEPS if optimiser is None else _MAX_OPTIMISER_STEPS
+            max_steps = MAX_STEPS if optimiser is None else _MAX_OPTIMISER_STEPS
 
         hypers = tie(Layout.of(hyper_start), tied)
         problem, first = self._bind(hypers, data)
@@ -141,7 +144,9 @@ class Laplace(eqx.Module):
         theta, limits = constrain(hypers, hyper_start, bounds, fixed)
         steps, report = max_steps if optimise else None, on_step or (lambda _: None)
         fitting = Fitting(start, theta, limits, method, optimiser, steps, report, uncertainty)
-        fit = widening(with_backend(problem, start, theta), fitting.run)
+        if names := ([reml] if isinstance(reml, str) else list(reml)):
+            problem, fitting = restrict(problem, fitting, names)
+        fit = restored(widening(with_backend(problem, fitting.start, theta), fitting.run), problem)
         if throw and not fit.status.succeeded:
             raise FitError(fit)
         return fit
