@@ -146,7 +146,7 @@ class ConvergenceCheck:
             # If the gradient accounts for the rise, this is a slope that ends at a wall.
             rise = width * (self.at.gradient @ uphill) / self._fall
             level &= not _WALL_RISE[0] < rise < _WALL_RISE[1]
-        return found._replace(level=level)
+        return found._replace(level=level, lower=self._scan_mirrored(suspects))
 
     def measure(self, errors: np.ndarray) -> tuple[Diagnosis, list[np.ndarray]]:
         """The Hessian, and the directions along which it is not that of a regular minimum."""
@@ -220,6 +220,25 @@ class ConvergenceCheck:
         direction = np.zeros(len(free))
         direction[free] = _STEP * units[free] * vectors[:, 0]
         return [direction] if values[0] < -_WEAK and free.sum() > 1 else []
+
+    def _scan_mirrored(self, suspects: list[np.ndarray]) -> Point | None:
+        """A lower point that shows only once a flat hyperparameter has the other sign.
+
+        With a variance at zero, its correlation has no effect. Yet the sign of that correlation
+        decides whether the objective falls as the variance grows.
+        """
+        axes = [each for each in suspects if np.count_nonzero(each) == 1]
+        for axis in axes if len(axes) > 1 else []:
+            mirrored = self._evaluate(np.where(axis != 0, -self.at.theta, self.at.theta))
+            if not abs(mirrored.objective - self.at.objective) < self._fall / 2:
+                continue
+            check = ConvergenceCheck(self.marginal, mirrored, self.bounds)
+            sides = (sign * other for other in axes if other is not axis for sign in (1, -1))
+            lower = next(filter(None, (check._scan(side)[0] for side in sides)), None)
+            self.evaluations += check.evaluations
+            if lower is not None:
+                return lower
+        return None
 
     def _scan(self, direction: np.ndarray) -> tuple[Point | None, float]:
         """A lower point along a ray, or else how far the objective stays level.
