@@ -71,6 +71,37 @@ def test_a_model_follows_whatever_it_closes_over(changes):
         assert_allclose(model.mode(1.0), (y + (1 if OUTSIDE.sign == "-" else -1)) / 2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("hessian", ["dense", "sparse"])
+@settings(max_examples=4)
+@given(st.permutations(["cell", "entry", "array", "helper", "index"]), st.integers(0, 2**32 - 1))
+def test_a_fit_follows_whatever_its_model_closes_over(hessian, changes, seed):
+    rng, scale, y, group = np.random.default_rng(seed), 1.0, Y.copy(), GROUPS.copy()
+    held = {"offset": jnp.zeros(6), "transform": lambda y: y}
+
+    def observed():
+        return held["transform"](scale * y) + held["offset"]
+
+    def joint(u, mean, _):
+        return (u @ u + ((observed() - mean - u[group]) ** 2).sum()) / 2
+
+    model = jd.Laplace(joint, np.zeros(3), hessian=hessian)
+    for change in [None, *changes[:3]]:
+        match change:
+            case "cell":
+                scale = rng.uniform(2, 10)
+            case "entry":
+                y[rng.integers(6)] += rng.uniform(1, 5)
+            case "array":
+                held["offset"] = jnp.asarray(rng.normal(size=6))
+            case "helper":
+                held["transform"] = jnp.sqrt
+            case "index":
+                group[rng.integers(2)] = 2
+        weights = np.linalg.solve(np.eye(6) + (group[:, None] == group), np.ones(6))
+        assert_allclose(model.fit(0.0).hyper, weights @ observed() / weights.sum(), atol=1e-4)
+
+
 def test_each_fit_keeps_the_values_that_it_was_fitted_to(outside):
     first = jd.Laplace(closing_over, np.zeros(len(Y))).fit(0.0)
     outside.y *= 10

@@ -51,6 +51,29 @@ answer <- function(case) {
   emit("profile", confint(TMB::tmbprofile(obj, index, ystep = 0.05, parm.range = range, trace = 0)))
 }
 
+estimates <- function(case) {
+  obj <- build(case)
+  best <- optimum(obj, case)
+  report <- TMB::sdreport(obj, best$par)
+  emit("objective", best$objective)
+  emit("hyper", best$par)
+  emit("hyper_std_error", sqrt(diag(report$cov.fixed)))
+  emit("derived", report$value)
+  emit("derived_std_error", report$sd)
+}
+
+# The root of the covariance is free, so a singular one is an ordinary point and not a limit.
+mixed <- function(seed, data) {
+  root <- if (data$terms == 2) c(1, 0, 1) else 1
+  z <- matrix(0, max(data$group) + 1, data$terms)
+  obj <- build(list(
+    data = c(data, model = "mixed"), random = "z",
+    parameters = list(beta = c(0, 0), root = root, log_noise = 0, z = z),
+    map = if (data$family == "normal") list() else list(log_noise = factor(NA))
+  ))
+  emit(seed, optimum(obj, list(lower = -Inf, upper = Inf))$objective)
+}
+
 residuals <- function(case) {
   obj <- build(case)
   optimum(obj, case)

@@ -1,4 +1,5 @@
-// The models of models.py. They share one template because each compilation takes minutes.
+// The models of models.py, mixed.py and examples/gallery. They share one template because each
+// compilation takes minutes.
 #include <TMB.hpp>
 using namespace density;
 
@@ -208,6 +209,173 @@ Type surveyed(objective_function<Type>* obj) {
   return nll;
 }
 
+template <class Type>
+Type stock_assessment(objective_function<Type>* obj) {
+  DATA_MATRIX(catches);  // years by ages
+  DATA_MATRIX(survey);
+  DATA_VECTOR(weight);
+  DATA_SCALAR(natural_mortality);
+  PARAMETER(log_catchability);
+  PARAMETER(log_recruitment);
+  PARAMETER_VECTOR(log_sd);  // fishing, recruitment, catches, survey
+  PARAMETER_VECTOR(log_selectivity);
+  PARAMETER_VECTOR(log_fishing);
+  PARAMETER_VECTOR(log_initial);
+  PARAMETER_VECTOR(log_recruits);
+  int years = catches.rows(), ages = catches.cols();
+  vector<Type> sd = exp(log_sd), numbers(ages), derived(years);
+  Type nll = -dnorm(log_recruits, log_recruitment, sd(1), true).sum();
+  nll -= dnorm(log_initial, log_recruitment - 1, Type(1), true).sum();
+  nll -= dnorm(log_fishing(0), Type(-1), Type(1), true);
+  for (int a = 1; a < ages; a++) numbers(a) = exp(log_initial(a - 1));
+  for (int t = 0; t < years; t++) {
+    if (t > 0) nll -= dnorm(log_fishing(t), log_fishing(t - 1), sd(0), true);
+    numbers(0) = exp(log_recruits(t));
+    derived(t) = (numbers * weight).sum();
+    vector<Type> next(ages);
+    next.setZero();
+    for (int a = 0; a < ages; a++) {
+      Type F = exp(log_fishing(t) + (a < 2 ? log_selectivity(a) : Type(0)));
+      Type Z = F + natural_mortality;
+      nll -= dnorm(log(catches(t, a)), log(F / Z * (1 - exp(-Z)) * numbers(a)), sd(2), true);
+      nll -= dnorm(log(survey(t, a)), log_catchability + log(numbers(a)), sd(3), true);
+      next(std::min(a + 1, ages - 1)) += numbers(a) * exp(-Z);
+    }
+    numbers = next;
+  }
+  ADREPORT(derived);
+  return nll;
+}
+
+template <class Type>
+Type ordinal(objective_function<Type>* obj) {
+  DATA_IVECTOR(rating);
+  DATA_IVECTOR(judge);
+  DATA_VECTOR(treated);
+  PARAMETER(first_cut);
+  PARAMETER_VECTOR(log_gaps);
+  PARAMETER(log_sd);
+  PARAMETER(treatment);
+  PARAMETER_VECTOR(judges);
+  int cuts = log_gaps.size() + 1;
+  vector<Type> derived(cuts);
+  derived(0) = first_cut;
+  for (int k = 1; k < cuts; k++) derived(k) = derived(k - 1) + exp(log_gaps(k - 1));
+  Type nll = -dnorm(judges, Type(0), exp(log_sd), true).sum();
+  for (int i = 0; i < rating.size(); i++) {
+    Type eta = treatment * treated(i) + judges(judge(i));
+    Type upper = rating(i) == cuts ? Type(1) : invlogit(derived(rating(i)) - eta);
+    Type lower = rating(i) == 0 ? Type(0) : invlogit(derived(rating(i) - 1) - eta);
+    nll -= log(upper - lower);
+  }
+  ADREPORT(derived);
+  return nll;
+}
+
+template <class Type>
+Type n_mixture(objective_function<Type>* obj) {
+  DATA_MATRIX(counts);  // sites by visits
+  DATA_IVECTOR(region);
+  DATA_VECTOR(forest);
+  DATA_INTEGER(most);
+  PARAMETER_VECTOR(beta);
+  PARAMETER(log_sd);
+  PARAMETER(logit_detection);
+  PARAMETER_VECTOR(regions);
+  Type nll = -dnorm(regions, Type(0), exp(log_sd), true).sum(), p = invlogit(logit_detection);
+  vector<Type> derived(2);
+  derived << p, Type(0);
+  for (int i = 0; i < counts.rows(); i++) {
+    Type log_mean = beta(0) + beta(1) * forest(i) + regions(region(i)), total = 0;
+    double seen = 0;
+    for (int j = 0; j < counts.cols(); j++) seen = std::max(seen, asDouble(counts(i, j)));
+    for (int n = seen; n <= most; n++) {
+      double constant = -std::lgamma(n + 1.0), found = 0;
+      for (int j = 0; j < counts.cols(); j++) {
+        double y = asDouble(counts(i, j));
+        constant += std::lgamma(n + 1.0) - std::lgamma(y + 1) - std::lgamma(n - y + 1);
+        found += y;
+      }
+      Type detections = Type(found) * log(p) + Type(n * counts.cols() - found) * log(1 - p);
+      total += exp(Type(constant) + Type(n) * log_mean - exp(log_mean) + detections);
+    }
+    nll -= log(total);
+    derived(1) += exp(log_mean);
+  }
+  ADREPORT(derived);
+  return nll;
+}
+
+// The last area takes minus the sum of the others, which makes the Hessian dense.
+template <class Type>
+Type disease_map(objective_function<Type>* obj) {
+  DATA_VECTOR(cases);
+  DATA_VECTOR(expected);
+  DATA_SPARSE_MATRIX(Q);
+  DATA_SCALAR(log_determinant);  // of the precision of `spatial`
+  PARAMETER(intercept);
+  PARAMETER(log_sd);
+  PARAMETER(logit_share);
+  PARAMETER_VECTOR(local);
+  PARAMETER_VECTOR(spatial);
+  vector<Type> field(local.size());
+  field << spatial, -spatial.sum();
+  Type nll = (field * (Q * field)).sum() - log_determinant + spatial.size() * log(2 * M_PI);
+  nll = nll / 2 - dnorm(local, Type(0), Type(1), true).sum();
+  Type share = invlogit(logit_share);
+  vector<Type> derived = intercept + exp(log_sd) * (sqrt(share) * field + sqrt(1 - share) * local);
+  for (int i = 0; i < cases.size(); i++) nll -= dpois(cases(i), expected(i) * exp(derived(i)), true);
+  ADREPORT(derived);
+  return nll;
+}
+
+template <class Type>
+Type zero_inflated(objective_function<Type>* obj) {
+  DATA_VECTOR(count);
+  DATA_VECTOR(cover);
+  DATA_VECTOR(polluted);
+  DATA_IVECTOR(site);
+  PARAMETER_VECTOR(beta);
+  PARAMETER(log_sd);
+  PARAMETER(log_size);
+  PARAMETER_VECTOR(zero);
+  PARAMETER_VECTOR(sites);
+  Type nll = -dnorm(sites, Type(0), exp(log_sd), true).sum();
+  for (int i = 0; i < count.size(); i++) {
+    Type mean = exp(beta(0) + beta(1) * cover(i) + sites(site(i)));
+    Type absent = invlogit(zero(0) + zero(1) * polluted(i));
+    Type present = (1 - absent) * dnbinom2(count(i), mean, mean + mean * mean / exp(log_size));
+    nll -= log(count(i) == 0 ? absent + present : present);
+  }
+  vector<Type> derived(2);
+  derived << invlogit(zero(0)), invlogit(zero(0) + zero(1));
+  ADREPORT(derived);
+  return nll;
+}
+
+// The effects are standardised, which keeps the objective accurate where their covariance is singular.
+template <class Type>
+Type mixed(objective_function<Type>* obj) {
+  DATA_STRING(family);
+  DATA_VECTOR(y);
+  DATA_VECTOR(x);
+  DATA_IVECTOR(group);
+  DATA_SCALAR(trials);
+  PARAMETER_VECTOR(beta);
+  PARAMETER_VECTOR(root);  // the lower triangle of the covariance's root, by rows
+  PARAMETER(log_noise);
+  PARAMETER_MATRIX(z);
+  Type nll = -dnorm(z.vec(), Type(0), Type(1), true).sum();
+  for (int i = 0; i < y.size(); i++) {
+    Type eta = beta(0) + beta(1) * x(i) + root(0) * z(group(i), 0);
+    if (z.cols() == 2) eta += (root(1) * z(group(i), 0) + root(2) * z(group(i), 1)) * x(i);
+    if (family == "normal") nll -= dnorm(y(i), eta, exp(log_noise), true);
+    if (family == "poisson") nll -= dpois(y(i), exp(eta), true);
+    if (family == "binomial") nll -= dbinom(y(i), trials, invlogit(eta), true);
+  }
+  return nll;
+}
+
 #undef TMB_OBJECTIVE_PTR
 #define TMB_OBJECTIVE_PTR this
 
@@ -224,5 +392,11 @@ Type objective_function<Type>::operator()() {
   if (model == "catches") return catches(this);
   if (model == "broods") return broods(this);
   if (model == "surveyed") return surveyed(this);
+  if (model == "stock_assessment") return stock_assessment(this);
+  if (model == "ordinal") return ordinal(this);
+  if (model == "n_mixture") return n_mixture(this);
+  if (model == "disease_map") return disease_map(this);
+  if (model == "zero_inflated") return zero_inflated(this);
+  if (model == "mixed") return mixed(this);
   Rf_error("unknown model");
 }

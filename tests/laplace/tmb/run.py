@@ -17,12 +17,13 @@ from scipy import sparse
 
 from jaxdemog.laplace.problem._layout import Layout
 from jaxdemog.laplace.search._constraints import constrain, tie
+from tests.laplace.tmb import gallery, mixed
 from tests.laplace.tmb.models import COMPARED, surveyed
 
 FOLDER = Path(__file__).parent
 ANSWERS = FOLDER / "answers.json"
 MISSING = "R with TMB is absent (on Debian: r-cran-tmb, -rcppeigen, -numderiv and r-base-dev)"
-_COMPILE = 'flags = "-O2 -g0", framework = "TMBad", safebounds = FALSE, libinit = FALSE'
+_COMPILE = 'flags = "-O{} -g0", framework = "TMBad", safebounds = FALSE, libinit = FALSE'
 _CACHE = Path(os.environ.get("JAXDEMOG_TMB_CACHE") or platformdirs.user_cache_path("jaxdemog-tmb"))
 
 
@@ -34,23 +35,34 @@ def version():
     return subprocess.run(command, capture_output=True, text=True).stdout or None
 
 
-def library():
+def library(optimised=False):
     """The compiled template, kept from one run to the next."""
-    source = (FOLDER / "models.cpp").read_text()
-    folder = _CACHE / hashlib.sha256(f"{version()}{_COMPILE}{source}".encode()).hexdigest()[:16]
+    source, options = (FOLDER / "models.cpp").read_text(), _COMPILE.format(2 if optimised else 0)
+    folder = _CACHE / hashlib.sha256(f"{version()}{options}{source}".encode()).hexdigest()[:16]
     if not (folder / "models.so").exists():
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "models.cpp").write_text(source)
-        run_r(f'stopifnot(TMB::compile("models.cpp", {_COMPILE}) == 0)', folder)
+        run_r(f'stopifnot(TMB::compile("models.cpp", {options}) == 0)', folder)
     return folder / "models.so"
 
 
 def call(function, case, *arguments):
     """What a function of answers.R emits for a case, by name."""
+    arguments = ", ".join(map(_literal, [_describe(case), *arguments]))
+    # An answer is worth a quick compilation, but a time is fair only with an optimised one.
+    return _emitted([f"{function}({arguments})"], optimised=function == "time_fit")
+
+
+def mixed_objectives(seeds):
+    """The lowest objective that TMB finds for each of the models of mixed.py."""
+    return _emitted([f"mixed({seed}, {_literal(mixed.simulate(seed))})" for seed in seeds])
+
+
+def _emitted(calls, optimised=False):
     script = [
-        f"dyn.load({_literal(str(library()))})",
+        f"dyn.load({_literal(str(library(optimised)))})",
         f"source({_literal(str(FOLDER / 'answers.R'))})",
-        f"{function}({', '.join(map(_literal, [_describe(case), *arguments]))})",
+        *calls,
     ]
     with tempfile.TemporaryDirectory() as folder:
         lines = [line.split() for line in run_r("\n".join(script), Path(folder)).splitlines()]
@@ -125,6 +137,8 @@ if __name__ == "__main__":
         raise SystemExit(MISSING)
     rows = [f' "tmb_version": "{version()}"']
     answers = {name: call("answer", make()) for name, make in COMPARED.items()}
+    answers |= {name: call("estimates", gallery.case(name)) for name in gallery.NAMES}
+    answers["mixed"] = mixed_objectives(mixed.SEEDS)
     for name, answer in (answers | {"residuals": residuals()}).items():
         lines = (f'  "{key}": {json.dumps(each)}' for key, each in answer.items())
         rows.append(f' "{name}": {{\n' + ",\n".join(lines) + "\n }")
