@@ -49,8 +49,8 @@ def library(optimised=False):
 def call(function, case, *arguments):
     """What a function of answers.R emits for a case, by name."""
     arguments = ", ".join(map(_literal, [_describe(case), *arguments]))
-    # An answer is worth a quick compilation, but a time is fair only with an optimised one.
-    return _emitted([f"{function}({arguments})"], optimised=function == "time_fit")
+    # One small fit is not worth an optimised compilation. Profiles and timings need one.
+    return _emitted([f"{function}({arguments})"], optimised=function != "estimates")
 
 
 def mixed_objectives(seeds):
