@@ -36,6 +36,15 @@ def data_used(result: Reconstruction) -> Rows:
         elif source.name != "census":
             which = ", ".join(sorted(set(source.occasions(rows))))
             yield source.title, which, _ages(rows), f"{len(rows):,}"
+    published = result.tables["residuals"].query("source == 'published_totals'")["year"]
+    if len(published):
+        years = ", ".join(f"{year:.7g}" for year in published)
+        yield (
+            "The publisher's totals, at the censuses that it had seen",
+            years,
+            "all",
+            f"{len(published)}",
+        )
 
 
 def data_left_out(result: Reconstruction) -> Rows:

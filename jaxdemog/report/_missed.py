@@ -40,10 +40,14 @@ def basis(result: Reconstruction) -> str:
     """What fixes the level of those figures."""
     if "undercount" in result.inputs.observations.rows:
         return "The measured undercounts set the level of these figures."
+    usual = result.inputs.settings.model.usual_undercount
+    expected = f"the assumption that a census usually misses {percent(round(usual, 6))}"
+    census = result.inputs.observations.census
+    if (census.get("usual_undercount", pd.Series(usual)) != usual).any():
+        expected = "the modelled undercount that the table undercount gives for each"
     return (
         "Comparing censuses shows which missed more than the others, but not what they all missed. "
-        "That level rests on the priors, and on the assumption that a census usually misses "
-        f"{percent(round(result.inputs.settings.model.usual_undercount, 6))}. "
+        f"That level rests on the priors, and on {expected}. "
         "A post-enumeration survey, given as the table undercount, would narrow it."
     )
 

@@ -118,7 +118,8 @@ def projection_chart(result: Reconstruction) -> Chart:
         panels = [Panel("Population, both sexes", total), Panel(f"By age in {year}", last)]
     caption = (
         "The estimated cohorts, carried forward by the prior's rates and the departures from them "
-        "that persist. After the prior's last period its rates stay as they were. The interval "
+        "that persist. Migration stays partly as it was in the ten years before the prior became a "
+        "projection. After the prior's last period its rates stay as they were. The interval "
         "allows for changes in migration like those of the past, but not for a war or an epidemic."
     )
     return Chart("Beyond the last census", caption, panels)

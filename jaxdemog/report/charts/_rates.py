@@ -48,7 +48,7 @@ def fertility_chart(result: Reconstruction, years: Years = None) -> Chart:
 
     caption = (
         "The area under a curve is that period's total fertility. Censuses say little about the "
-        "mothers' ages, so the shape is mostly the prior's."
+        "mothers' ages, so without births or rates by age the shape is the prior's."
     )
     return Chart("Fertility by age", caption, [Panel("Fertility rates", draw)])
 
