@@ -1,6 +1,6 @@
 """The cohort model on real countries, against what is known of them from elsewhere.
 
-    python -m benchmarks.accuracy.cohort_countries FOLDER [--world DIR]
+    python -m benchmarks.accuracy.cohort_countries FOLDER
 
 FOLDER holds the tables of configs/cohort.toml, and the others that docs/validation.md names.
 """
@@ -9,7 +9,6 @@ import argparse
 import tomllib
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import jaxdemog as jd
@@ -19,8 +18,9 @@ from .held_out_censuses import CONFIGURATION
 from .scoring import start_worker
 
 
-def fit(folder: Path, country: str, **data: object) -> jd.Reconstruction:
+def fit(folder: Path, country: str, complete: bool = False, **data: object) -> jd.Reconstruction:
     configuration = tomllib.loads(CONFIGURATION.read_text())
+    configuration["model"]["deaths_complete"] = complete
     configuration["data"] |= {"country": country, **data}
     return jd.reconstruct(configuration, data_folder=folder)
 
@@ -35,8 +35,7 @@ def pakistans_whipple(folder: Path) -> tuple[float, float]:
 
 def romanias_births(folder: Path) -> pd.Series:
     """By the year that starts in July. Abortion was banned in October 1966."""
-    rows = fit(folder, "Romania", census="census.csv").indicators
-    return rows.query("indicator == 'births' and sex == 'both'").set_index("year")["estimate"]
+    return yearly(fit(folder, "Romania", census="census.csv"), "births", "both")["estimate"]
 
 
 def zimbabwes_sex_ratio(folder: Path) -> pd.Series:
@@ -64,6 +63,39 @@ def thinned_us_completeness(folder: Path, prior_factor: float) -> pd.DataFrame:
     ).tables["completeness"]
 
 
+def yearly(result: jd.Reconstruction, name: str, sex: str) -> pd.DataFrame:
+    return result.indicators.query("indicator == @name and sex == @sex").set_index("year")
+
+
+def us_with_deaths(folder: Path, complete: bool) -> tuple[pd.Series, pd.Series]:
+    """With deaths by age to 2020: total fertility over the UN's, and male life expectancy."""
+    result = fit(folder, "USA", complete, deaths="registered_deaths.csv")
+    fertility = yearly(result, "total_fertility", "female")
+    expectancy = yearly(result, "life_expectancy", "male")["estimate"]
+    return fertility["estimate"] / fertility["prior"], expectancy
+
+
+def thinned_japanese_births(folder: Path) -> tuple[pd.Series, pd.Series]:
+    """With 80% of the registered births: their completeness, and births by the year from July."""
+    births = pd.read_csv(folder / "vital" / "births.csv").query("iso3 == 'JPN'")
+    result = fit(folder, "JPN", births=births.assign(births=(0.8 * births["births"]).round()))
+    completeness = result.tables["birth_completeness"]["estimate"]
+    return completeness, yearly(result, "births", "both")["estimate"]
+
+
+def registers(folder: Path) -> None:
+    for complete in (False, True):
+        fertility, expectancy = us_with_deaths(folder, complete)
+        print(
+            f"US with deaths, complete {complete}: total fertility {fertility.min():.3f} to "
+            f"{fertility.max():.3f} of the UN's; men's life expectancy",
+            expectancy.loc[2018:2020].round(1).to_dict(),
+        )
+    found, births = thinned_japanese_births(folder)
+    print(f"Japan's births thinned to 0.80: {found.min():.3f} to {found.max():.3f}")
+    print("Japan's births:", births.loc[1963:1968].round(-3).to_dict())
+
+
 def known(folder: Path) -> None:
     print(
         "Pakistan, 1998: Whipple's index {:.0f} counted, {:.1f} estimated".format(
@@ -85,34 +117,14 @@ def completeness(folder: Path) -> None:
     print("Brazil:", brazil.tables["completeness"].query("sex == 'both'").round(2), sep="\n")
 
 
-def world(folder: Path, batch: Path) -> None:
-    """The post-enumeration surveys are not given to the fits of `batch --world`."""
-    summary = pd.read_csv(batch / "summary.csv")
-    fitted = summary[summary["converged"]].set_index("country")["folder"]
-    least = pd.read_csv(batch / "population.csv", usecols=["estimate"])["estimate"].min()
-    print(summary["status"].value_counts().to_dict(), f"The least population is {least:.2g}.")
-    tables = {name: pd.read_csv(batch / at / "census_quality.csv") for name, at in fitted.items()}
-    rows = pd.concat(tables, names=["country"]).query("indicator == 'coverage' and sex == 'both'")
-    rows = rows.reset_index("country").assign(year=np.floor(rows["year"].to_numpy()))
-    both = rows.merge(pd.read_csv(folder / "undercounts.csv"), on=["country", "year"])
-    measured = 1 - both["undercount"]
-    within = measured.between(both["lower"], both["upper"]).mean()
-    gap, constant = ((each - measured).abs().mean() for each in (both["estimate"], 0.98))
-    print(f"Of {len(both)} measured undercounts, {within:.0%} lie within the limits of coverage.")
-    print(f"The mean gap is {gap:.1%}, and {constant:.1%} for an undercount of 2% everywhere.")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--world", type=Path, help="the folder of `jaxdemog batch --world`")
-    options = parser.parse_args()
-    if options.world:
-        world(options.folder, options.world)
-    else:
-        start_worker()
-        known(options.folder)
-        completeness(options.folder)
+    folder = parser.parse_args().folder
+    start_worker()
+    known(folder)
+    completeness(folder)
+    registers(folder)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Fits among the rows, against the dense Laplace fit, SciPy and closed forms."""
 
+import itertools
 import math
 import runpy
 from pathlib import Path
@@ -16,6 +17,7 @@ from scipy import optimize, stats
 
 import jaxdemog as jd
 from jaxdemog.laplace import ErrorPart, LatentPart, LinearisedLaplace
+from jaxdemog.laplace.linearised._iteration import Iteration
 
 ROWS, SOME = 70, np.array([40, 3, 17, 5, 66, 21, 9, 30])
 LATENTS = {"wiggle": LatentPart((2, 3), 0.5, 0.7), "level": LatentPart((2,), 1.0, 1.0)}
@@ -284,3 +286,23 @@ def test_the_example_recovers_what_it_simulates():
     for name, sd in example["truth"].items():
         error = fit.hyper_std_error[f"log_sd_{name}"]
         assert abs(fit.hyper[f"log_sd_{name}"] - np.log(sd)) < 3 * error < 0.7
+
+
+def test_a_standard_deviation_that_cycles_is_held_between_its_values(monkeypatch):
+    """The search is made to throw `drift` from side to side, as two modes of it would."""
+    search, jumps = Iteration._search, itertools.cycle([-1.0, 1.0])
+
+    def unsteady(self, marginal, point, tolerance):
+        theta = search(self, marginal, point, tolerance).theta
+        if self.structure.free[2]:
+            theta[2] = math.log(0.3) + next(jumps)
+        return marginal.evaluate(theta)
+
+    observed, design = simulated()
+    errors = ERRORS | {"drift": ErrorPart(DRIFT, 0.3, 0)}
+    fixed = fitted(observed, design, errors=errors)
+    monkeypatch.setattr(Iteration, "_search", unsteady)
+    held = fitted(observed, design)
+    np.testing.assert_allclose(flat(held.hyper), flat(fixed.hyper), atol=1e-4)
+    np.testing.assert_allclose(flat(held.latent), flat(fixed.latent), atol=1e-4)
+    assert np.isnan(held.hyper_std_error["log_sd_drift"])

@@ -84,6 +84,18 @@ def test_a_country_with_other_censuses_and_sources_compiles_nothing(small_cohort
     assert not [event for event in events if "/compile/" in event]
 
 
+def test_a_later_last_year_does_not_change_the_past():
+    migration = small_cohort_country()["data"]["migration"]
+    later = migration.assign(
+        net_migrants=np.where(migration["year_start"] < 2020, 20_000, -400_000)
+    )
+    short, long = (
+        jd.reconstruct(small_cohort_country(year, migration=later), uncertainty="none").population
+        for year in (2019, 2024)
+    )
+    np.testing.assert_allclose(long["estimate"][: len(short)], short["estimate"], rtol=1e-4)
+
+
 def test_a_fit_that_runs_out_of_steps_says_so_in_its_report():
     fit = jd.reconstruct(small_cohort_country() | {"fit": {"max_steps": 1}}, throw=False)
     assert fit.summary["status"] == "max_steps_reached"
