@@ -19,8 +19,6 @@ _ALWAYS_READ: tuple[Field, ...] = ("population", "mortality")
 # A census's undercount plus this much is log-normal, so it seldom counts 1% too many.
 _LOWEST_UNDERCOUNT = -0.01
 _LEAST_SCALE = 0.015
-# What is left of that freedom in a census that the user believes.
-_WHEN_BELIEVED = 0.25
 
 
 class Readings(NamedTuple):
@@ -60,7 +58,8 @@ def _undercounted(terms: Terms, slots: int) -> np.ndarray:
         return np.zeros((len(terms.variance), slots))
     censuses, numbers = terms.counts.censuses, terms.counts.numbers
     scale = np.maximum(censuses["usual_undercount"] - _LOWEST_UNDERCOUNT, _LEAST_SCALE)
-    scale = np.where(censuses["believe"] == "census", _WHEN_BELIEVED * scale, scale)
+    # A census that the user believes has the usual undercount, and no other.
+    scale = np.where(censuses["believe"] == "census", 0, scale)
     return np.eye(slots)[numbers] * scale[numbers, None]
 
 

@@ -23,8 +23,8 @@ _USUAL_RATIOS = {
 # Every census is this far from the prior, in the log of its total or of a typical age's share.
 _FAR_IN_TOTAL, _FAR_IN_SHAPE = 0.25, 0.2
 _GROUP, _CHILDHOOD, _OLD_AGE = 10, 15, 70
-# Boys outnumber girls by about 3%, so this many standard errors the other way is no chance.
-_BEYOND_CHANCE = 3
+# Boys usually outnumber girls. Where many children die, girls can lead by this share, or by chance.
+_MOST_EXTRA_GIRLS, _BEYOND_CHANCE = 0.012, 3
 # Women have outlived men nearly everywhere, and men have never done so by this many years for long.
 _MEN_OUTLIVE_BY = 2
 _TOTAL_FERTILITY, _UNDER5 = (0.5, 10), (0.0008, 0.6)
@@ -97,6 +97,10 @@ def _another_country(inputs: Inputs, counts: pd.DataFrame) -> Iterator[str]:
         )
 
 
+def _has_more_girls(girls: float, boys: float) -> bool:
+    return girls - boys > max(_BEYOND_CHANCE * (girls + boys) ** 0.5, _MOST_EXTRA_GIRLS * boys)
+
+
 def _swapped_census(counts: pd.DataFrame) -> Iterator[str]:
     """Girls outnumber boys, and the other ages fit the priors better with the sexes exchanged."""
     for _, rows in counts[counts["sex"] != "both"].groupby("census"):
@@ -108,7 +112,7 @@ def _swapped_census(counts: pd.DataFrame) -> Iterator[str]:
         counted, expected = (
             np.log(sums[name, "male"] / sums[name, "female"]) for name in ("observed", "expected")
         )
-        more_girls = children["female"] - children["male"] > _BEYOND_CHANCE * children.sum() ** 0.5
+        more_girls = _has_more_girls(children["female"], children["male"])
         if more_girls and 2 * (counted + expected).abs().sum() < (counted - expected).abs().sum():
             yield (
                 f"The census of {int(rows['year'].min())} has more girls than boys, and would fit "
@@ -132,7 +136,7 @@ def _unheard_of_priors(priors: CohortPriors) -> Iterator[str]:
 def _swapped_priors(priors: CohortPriors) -> Iterator[str]:
     girls, boys = priors.base_population[:, :_CHILDHOOD].sum(axis=1)
     women, men = priors.base_population[:, _OLD_AGE:].sum(axis=1)
-    if girls - boys > _BEYOND_CHANCE * (girls + boys) ** 0.5 and men > women:
+    if _has_more_girls(girls, boys) and men > women:
         yield (
             "The table base_population has more girls than boys, and more old men than old women. "
             "Check that its sexes are not swapped."
