@@ -23,6 +23,8 @@ from jaxdemog.reconstruction.models.cohort._readings import predictor
 
 from .scoring import Z95, fitted, workers
 
+# Further out, the priors with heavy tails make countries that the model refuses as impossible.
+_MOST_SPREADS = 2
 YEARS = np.arange(1991, 2020)
 MEASURES = {
     "births": "total_births",
@@ -65,10 +67,10 @@ def template(source: str | None) -> Inputs:
 def simulate(inputs: Inputs, random: np.random.Generator) -> tuple[Inputs, dict[str, np.ndarray]]:
     """The same inputs with simulated observations, and the truth behind them."""
     model = CohortModel(inputs)
-    sds = {
-        name.removeprefix("log_sd_"): random.lognormal(prior.centre, 0 if fixed else prior.sd)
-        for name, prior, _, fixed in model.hyperparameters
-    }
+    sds = {}
+    for name, prior, _, fixed in model.hyperparameters:
+        spreads = 0 if fixed else np.clip(random.standard_normal(), -_MOST_SPREADS, _MOST_SPREADS)
+        sds[name.removeprefix("log_sd_")] = np.exp(prior.centre + spreads * prior.sd)
     latent = {
         name: random.normal(0, sds[name], u.shape) for name, u in model.zero_latents().items()
     }
