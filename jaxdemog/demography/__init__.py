@@ -5,6 +5,12 @@ and work under `jit`, `grad` and `vmap`, except those that prepare data (`fit_th
 and the heaping indices), which use NumPy.
 """
 
+from ._accounts import Accounts as Accounts
+from ._accounts import group_starts as group_starts
+from ._accounts import in_age_groups as in_age_groups
+from ._accounts import planning_indicators as planning_indicators
+from ._accounts import whole_numbers as whole_numbers
+from ._accounts import with_total as with_total
 from ._graduation import graduate
 from ._heaping import myers_index, whipple_index
 from ._life_table import LifeTable, death_probability, life_expectancy, life_table, total_fertility

@@ -106,6 +106,7 @@ WPP2019 = Publication(
     ),
     _wpp2019.convert,
     closed=_CLOSED_2019,
+    layout=2,
 )
 WPP2024 = Publication(
     "wpp2024",

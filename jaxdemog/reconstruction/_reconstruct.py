@@ -16,6 +16,7 @@ from .results import (
     HoldOut,
     Optimum,
     Reconstruction,
+    beside_the_published,
     check_hold_out,
     predictions,
     scores,
@@ -79,6 +80,7 @@ def reconstruct(
         on_step=on_step,
     )
     tables = model.tables(fit)
+    tables["published"] = beside_the_published(inputs, tables)
     tables["history"] = pd.DataFrame(fit.history).rename(columns={"number": "step"})
     warnings = [*input_warnings(model), *model.warnings(fit, tables)]
     summary = summarise(inputs, model, fit, warnings, time.perf_counter() - began)

@@ -82,7 +82,7 @@ def with_the_days_of(reference, ours):
 
 # For each of our tables: the reference, the rows that both have, and the reference's rounding.
 OF_2019 = {
-    "wpp2019/base_population": ("wpp_population.csv.gz", "year > 0", 0),
+    "wpp2019/base_population": ("wpp_population.csv.gz", "year <= 2050", 0),
     "wpp2019/mortality": ("wpp_mortality.csv.gz", "year_start < 2020", 0),
     "wpp2019/fertility": ("wpp_fertility.csv", "year_start < 2020", 5.1e-8),
     "wpp2019/srb": ("wpp_srb.csv", "year_start < 2020", 0),
@@ -92,7 +92,7 @@ OF_2019 = {
 OF_2024 = {
     "wpp2024-abridged/base_population": ("wpp2024/wpp_population.csv.gz", "year > 0", 0),
     "wpp2024-abridged/mortality": ("wpp2024/wpp_mortality.csv.gz", "year_start < 2050", 5.1e-7),
-    "wpp2024-abridged/yearly": ("wpp2024/wpp_migration.csv.gz", "year_start > 0", 0),
+    "wpp2024-abridged/yearly": ("wpp2024/wpp_migration.csv.gz", "year_start <= 2050", 0),
 }
 
 
@@ -103,7 +103,7 @@ OF_2024 = {
 def test_the_real_files_give_the_reference_tables(shared, data, monkeypatch, priors, references):
     monkeypatch.setenv("JAXDEMOG_MIRROR", str(shared / "downloads"))
     jd.download(priors)
-    codes = pd.read_csv(data / f"tidy-1/{priors}/countries.csv").set_index("code")["iso3"]
+    codes = pd.read_csv(next(data.glob(f"tidy-*/{priors}/countries.csv"))).set_index("code")["iso3"]
     for name, (file, common, rounding) in references.items():
         paths = data.glob(f"tidy-*/{name.replace('/', '/*/')}.csv")
         tables = {codes.get(int(path.parent.name)): pd.read_csv(path) for path in paths}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ._locations import read_locations
 
-_LAST_PROJECTED = 2050
+_LAST_PROJECTED = 2100
 _SEXES = {"F": "female", "M": "male"}
 _YEARS = ["year_start", "year_end"]
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ._locations import read_locations
 from ._r_frames import read_r_frame
 
-_LAST_PROJECTED = 2050
+_LAST_PROJECTED = 2100
 _WIDTH = 5
 _LABEL_OF_A_PERIOD = 3  # The package calls July 1950 to July 1955 the year 1953.
 _THOUSANDS = 1000

@@ -2,13 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
 
 from ..._errors import InputError, did_you_mean
 from ..._runtime.arrays import PyTree
@@ -127,6 +128,43 @@ class LinearisedFit(Fit):
         weights = np.eye(count) if weights is None else _checked_weights(weights, count)
         mean, variance = posterior.of_parts(map(known.index, names), weights, self._at_every_row[1])
         return Derived(mean, np.sqrt(variance))
+
+    def estimates_in_turn(
+        self, groups: Sequence[ArrayLike], predicted: Callable[[PyTree], ArrayLike] | None = None
+    ) -> list[PyTree]:
+        """The latents' estimate from the first group of rows, from the first two, and so on.
+
+        Each is of the linearised model, at the fit's standard deviations.
+
+        Args:
+            groups: The numbers of each one's rows. No row is in two, and each was observed.
+            predicted: The predictor at every row, as a function of the latents. With it, each
+                estimate is corrected once for the predictor's curvature.
+        """
+        posterior, layout = self._approximation(), self._binding.predictor.layout
+        point, seen, at = posterior.point, posterior.structure.seen, posterior.marginal.at
+        given = np.concatenate([[], *groups]).astype(int)
+        if len(set(given)) < len(given) or not np.isin(given, np.flatnonzero(seen)).all():
+            raise InputError("groups must hold the numbers of observed rows, each at most once.")
+        places = (np.cumsum(seen) - 1)[given]
+        order = np.append(places, np.setdiff1d(np.arange(seen.sum()), places))
+        # K^-1 = U U' with U upper triangular, whose first columns do the same for the first rows.
+        root = np.linalg.cholesky(point.inverse[np.ix_(order[::-1], order[::-1])])[::-1, ::-1]
+        surprises, root = solve_triangular(root, point.weights[order]), root[np.argsort(order)]
+
+        def estimate(count: int, surprises: np.ndarray) -> np.ndarray:
+            weights = root[:, :count] @ surprises[:count]
+            return posterior.marginal.mode(point._replace(weights=weights))
+
+        found = []
+        for count in np.cumsum([*map(np.size, groups)], dtype=int):
+            u = estimate(count, surprises)
+            if predicted:
+                values = np.asarray(predicted(layout.unflatten(u)))[seen]
+                curvature = values - at.values - at.jacobian @ (u - at.u)
+                u = estimate(count, surprises - curvature @ root)
+            found.append(layout.unflatten(u))
+        return found
 
     @property
     def hyper_covariance(self) -> np.ndarray:

@@ -3,10 +3,12 @@
 docs/contributing.md shows how to add one.
 """
 
-from ._estimates import Estimates, Estimator, with_both
+from ._components import components
+from ._estimates import Estimates, Estimator
 from ._inputs import REVISION, Inputs
-from ._labels import age_labels, cross, observation_labels
+from ._labels import age_labels, cross, observation_labels, sex_labels
 from ._model import MODELS, Latents, Model, build_model, latents_by_name, model_named
+from ._outset import Outset
 from .cohort import CohortModel
 from .staged import JOINT, SplineModel, WheldonModel
 
@@ -22,11 +24,13 @@ __all__ = [
     "Inputs",
     "Latents",
     "Model",
+    "Outset",
     "age_labels",
     "build_model",
+    "components",
     "cross",
     "latents_by_name",
     "model_named",
     "observation_labels",
-    "with_both",
+    "sex_labels",
 ]

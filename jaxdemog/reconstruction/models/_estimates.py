@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..._runtime.arrays import PyTree
+from ...demography import Accounts
 
 Estimates = dict[str, Array]
 """What a fit reports, by name. Arrays have time first, then sex, then age."""
@@ -18,8 +19,14 @@ class Estimator(Protocol):
     def estimates(self, latent: PyTree, hyper: Mapping[str, Array]) -> Estimates: ...
 
 
-def with_both(by_sex: Array) -> Array:
-    """`[time, sexes]`, with a last column for the two together if there are two."""
-    if by_sex.shape[1] == 1:
-        return by_sex
-    return jnp.column_stack([by_sex, by_sex.sum(axis=1)])
+ACCOUNTS = (
+    *("population", "total_births", "total_deaths", "total_net_migrants"),
+    *("fertility", "mortality"),
+)
+"""The estimates that `Accounts` are made of."""
+
+
+def accounts_of(estimates: Mapping[str, np.ndarray]) -> Accounts:
+    people, *events, fertility, mortality = (estimates[key] for key in ACCOUNTS)
+    births, deaths, migrants = (each[..., : people.shape[-2]] for each in events)
+    return Accounts(people, births, deaths, migrants, fertility, mortality)

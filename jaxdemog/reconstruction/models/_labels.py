@@ -1,11 +1,12 @@
 """Which year, sex and age each number of a model's estimates stands for."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from ...demography import group_starts
 from ..specification import Grid
 from ._inputs import Inputs
 
@@ -62,8 +63,8 @@ class Axes(NamedTuple):
         return cls(
             *_times(inputs),
             pd.DataFrame({"sex": grid.sexes}),
-            age_labels(grid.age_start, grid.step),
-            age_labels(np.append(-grid.step, grid.age_start), grid.step),
+            age_labels(grid.age_start),
+            age_labels(np.append(-grid.step, grid.age_start)),
         )
 
 
@@ -78,6 +79,10 @@ def usual_layout(inputs: Inputs, keys: Collection[str]) -> Iterator[TableRows]:
     yield TableRows("mortality", "mortality", cross(periods, sexes, ages), "log")
     if "survival" in keys:
         yield TableRows("survival", "survival", cross(periods, sexes, cohorts), "logit")
+    if "age_groups" in keys:
+        groups = age_labels(group_starts(inputs.grid.groups, inputs.grid.step))
+        labels = cross(dates, sex_labels(inputs.grid.sexes), groups)
+        yield TableRows("age_groups", "age_groups", labels, "log")
     yield from _indicators(inputs.grid, keys, dates, periods)
 
 
@@ -92,7 +97,7 @@ def _indicators(
         labels = cross(times, pd.DataFrame({"sex": sexes, "indicator": name}))
         return TableRows("indicators", key, labels, scale)
 
-    with_both = [*grid.sexes, "both"] if len(grid.sexes) > 1 else list(grid.sexes)
+    with_both = list(sex_labels(grid.sexes)["sex"])
     yield part("total_fertility", "total_fertility", periods, ["female"], "log")
     for name, scale in _BY_SEX.items():
         if name in keys:
@@ -126,9 +131,14 @@ def _times(inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame]:
     return dates, periods[:-1]
 
 
-def age_labels(starts: np.ndarray, step: int) -> pd.DataFrame:
-    ends = np.append(starts[:-1] + step, np.nan)
-    return pd.DataFrame({"age_start": starts, "age_end": ends})
+def age_labels(starts: np.ndarray) -> pd.DataFrame:
+    """Each group ends where the next starts, and the last is open."""
+    return pd.DataFrame({"age_start": starts, "age_end": np.append(starts[1:], np.nan)})
+
+
+def sex_labels(sexes: Sequence[str]) -> pd.DataFrame:
+    """The sexes, and then "both" if there are two."""
+    return pd.DataFrame({"sex": [*sexes, "both"] if len(sexes) > 1 else list(sexes)})
 
 
 def cross(*axes: pd.DataFrame) -> pd.DataFrame:

@@ -11,14 +11,17 @@ import pandas as pd
 
 from ..._errors import InputError, did_you_mean
 from ..._runtime.arrays import PyTree
+from ...demography import Accounts
 from ...laplace import Fit, StagedLatent, Step, Uncertainty
 from ...tables import Kind
-from ..priors import MORTALITY_KEYS
+from ..priors import MORTALITY_KEYS, CohortPriors
 from ..sources import CENSUS, Source
 from ..specification import Grid, Hyperparameter, ModelSettings, Settings, make_grid
-from ._estimates import Estimator
+from ._components import components
+from ._estimates import ACCOUNTS, Estimator, accounts_of
 from ._inputs import Inputs, Priors
 from ._labels import TableRows, usual_layout
+from ._outset import Outset, outset_of_rates
 from ._plausibility import implausible
 from ._tabulate import drawn_estimates, estimates_at, table_of_draws, tables_with_limits
 
@@ -222,6 +225,9 @@ class Model(abc.ABC):
             errors = jax.device_get(self.std_errors(fit))
         margins = {key: self.quantile * error for key, error in errors.items()}
         tables = tables_with_limits(self.layout(estimates), estimates, margins, priors)
+        grid = self.inputs.grid
+        with np.errstate(invalid="ignore"):  # A fit that failed can have any numbers.
+            tables["components"] = components(accounts_of(estimates), grid.years, grid.sexes)
         return tables | self._own_tables(fit, estimates, priors)
 
     def _own_tables(
@@ -248,6 +254,16 @@ class Model(abc.ABC):
         latent, hyper = fit.sample(draws, seed=seed)
         drawn = drawn_estimates(self.estimator, (latent, self._read_by_estimator(hyper)), keys)
         return jax.device_get(drawn)
+
+    def drawn_accounts(self, fit: Fit, draws: int, seed: int) -> Accounts:
+        return accounts_of(self._drawn(fit, ACCOUNTS, draws, seed))
+
+    def outset(self, fit: Fit, future: CohortPriors, draws: int, seed: int) -> Outset:
+        """Where a projection starts. The first period of `future` is the fit's last."""
+        at_mode = self.estimates(fit.latent, fit.hyper)
+        drawn = self._drawn(fit, (*ACCOUNTS, "migration"), draws, seed)
+        last = {key: np.vstack([at_mode[key][None, -1:], drawn[key][:, -1:]]) for key in drawn}
+        return outset_of_rates(accounts_of(last), last["migration"], future, self.inputs.grid)
 
     def warnings(self, fit: Fit, tables: Mapping[str, pd.DataFrame]) -> list[str]:
         """Results that the arithmetic allows but a demographer would not believe."""

@@ -130,6 +130,7 @@ MIGRATION = (
         root=lambda _, country: Root(constant(country.grid), _usual(country.grid)),
         defaults=PartSettings(sd=0.0004, spread=0.7),
         variants=_without_prior(0.002),
+        lasts=math.inf,
     ),
     Departure(
         name="migration",
@@ -208,6 +209,7 @@ MIGRATION = (
             patterns_like(np.diff(_period_means(country), axis=0)),
         ),
         defaults=PartSettings(sd=0.35, spread=0),
+        lasts=YEARS_BETWEEN_KNOTS,
     ),
     Departure(
         name="surprise_flows",

@@ -117,6 +117,7 @@ NATURAL_CHANGE = (
         defaults=PartSettings(sd=0.05, spread=0),
         # With less freedom, the completeness of registration would only read the prior back.
         variants={Circumstance.INCOMPLETE_DEATHS: PartSettings(sd=0.15)},
+        lasts=np.inf,
     ),
     Departure(
         name="crisis",

@@ -148,10 +148,15 @@ class Departure(Part):
     Attributes:
         root: Gives one root, or a list of them that each have a standard deviation of their own.
             Shapes should depend on the grid alone, so that countries share compiled programs.
+        lasts: The years over which a projection lets it fall to 1/e, if its numbers do not say.
     """
 
     moves: Target
     root: Callable[[PartSettings, Country], Root | list[Root]]
+    lasts: float = 0.0
+
+    def years_to_fade(self, settings: PartSettings) -> float:
+        return settings.years or settings.fading or self.lasts
 
     def roots(self, settings: PartSettings, country: Country) -> dict[str, Root]:
         """By the name of their latents."""

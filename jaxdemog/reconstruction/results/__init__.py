@@ -1,6 +1,7 @@
 """From an engine's fit to a summary, scores and a stored folder."""
 
 from ._hold_out import HoldOut, check_hold_out, predictions, scores, with_held_out
+from ._published import beside_the_published
 from ._result import Reconstruction
 from ._store import RESULT_FILES, Optimum, write_table
 from ._summary import summarise
@@ -10,6 +11,7 @@ __all__ = [
     "HoldOut",
     "Optimum",
     "Reconstruction",
+    "beside_the_published",
     "check_hold_out",
     "predictions",
     "scores",

@@ -60,7 +60,7 @@ def expand(
 
     dates = pd.DataFrame({"year": grid.first_year + np.arange(years + 1)})
     periods, of_sexes = dates[:-1], pd.DataFrame({"sex": grid.sexes})
-    ages = age_labels(np.arange(grid.open_age + 1), 1)
+    ages = age_labels(np.arange(grid.open_age + 1))
     indicators = {
         "total_fertility": total_fertility(fertility)[:, None],
         **mortality_indicators(mortality, grid.sexes),
@@ -72,7 +72,7 @@ def expand(
     return {
         "population": _table(projection.population, dates, of_sexes, ages),
         "mortality": _table(
-            mortality, periods, of_sexes, age_labels(np.arange(grid.oldest_age + 1), 1)
+            mortality, periods, of_sexes, age_labels(np.arange(grid.oldest_age + 1))
         ),
         "fertility": _table(fertility[:, fertile], periods, ages[fertile]),
         "migration": _table(migration, periods, of_sexes, ages),

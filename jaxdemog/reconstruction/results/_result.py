@@ -6,10 +6,12 @@ import os
 from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, did_you_mean
 from ..._runtime.precision import in_float64
+from ...demography import Accounts
 from ...laplace import Fit, Status
 from ..inputs import Inputs
 from ..models import Model, build_model, model_named
@@ -106,6 +108,40 @@ class Reconstruction:
         if table not in (known := model.tables_with_draws(self._fit)):
             raise InputError(f"There are no draws of {table!r}, only of {', '.join(known)}.")
         return model.draws(self._fit, table, draws, seed)
+
+    def _accounts(self) -> Accounts:
+        """The estimate as arrays."""
+        grid, totals = self.inputs.grid, self.tables["indicators"]
+        totals = totals[totals["sex"] != "both"]
+
+        def array(rows: pd.DataFrame, *shape: int) -> np.ndarray:
+            return rows["estimate"].to_numpy().reshape(*shape)
+
+        by_sex = grid.periods, len(grid.sexes)
+        births, deaths, migrants = (
+            array(totals[totals["indicator"] == name], *by_sex)
+            for name in ("births", "deaths", "net_migrants")
+        )
+        return Accounts(
+            array(self.tables["population"], -1, len(grid.sexes), grid.groups),
+            *(births, deaths, migrants),
+            array(self.tables["fertility"], grid.periods, -1),
+            array(self.tables["mortality"], *by_sex, -1),
+        )
+
+    @in_float64
+    def _drawn_accounts(self, draws: int, seed: int = 0) -> Accounts:
+        """The draws of `draws`, as arrays."""
+        return build_model(self.inputs).drawn_accounts(self._fit, draws, seed)
+
+    @in_float64
+    def population_draws(self, draws: int = 1000, *, seed: int = 0) -> np.ndarray:
+        """The draws of the table `population` as an array, `[draws, years, sexes, ages]`."""
+        if draws < 1:
+            raise InputError(f"The number of draws must be at least 1, not {draws}.")
+        return build_model(self.inputs)._drawn(self._fit, ("population",), draws, seed)[
+            "population"
+        ]
 
     def _require_success(self, otherwise: str) -> None:
         if not Status(self.summary["status"]).succeeded:

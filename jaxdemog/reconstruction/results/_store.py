@@ -28,6 +28,7 @@ RESULT_FILES = (
     "summary.json",
     *("population.csv", "mortality.csv", "fertility.csv", "migration.csv", "indicators.csv"),
     *("migrants.csv", "deaths.csv", "residuals.csv", "history.csv", "stored/fit.json"),
+    *("age_groups.csv", "components.csv", "published.csv"),
 )
 """The files that every fit writes."""
 
@@ -42,6 +43,7 @@ _USED_IN_FORMAT_1 = {
     "deaths": "deaths",
 }
 _WHOLE_NUMBERS = ("age_start", "age_end", "tips_start", "tips_end")
+_COUNTS = ("population", "births", "deaths", "net_migrants")
 
 
 class Optimum(NamedTuple):
@@ -172,7 +174,14 @@ def _read_contents(
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     """As CSV. Ages are floats only to hold NaN, and should not be written as 5.0."""
-    write_csv(frame.astype({name: "Int64" for name in _WHOLE_NUMBERS if name in frame}), path)
+    counts = [name for name in _COUNTS if name in frame and _is_whole(frame[name])]
+    whole = [*(name for name in _WHOLE_NUMBERS if name in frame), *counts]
+    write_csv(frame.astype(dict.fromkeys(whole, "Int64")), path)
+
+
+def _is_whole(column: pd.Series) -> bool:
+    known = column.dropna()
+    return column.dtype.kind == "f" and bool(((known % 1 == 0) & (known.abs() < 2**53)).all())
 
 
 def _column_kinds(frame: pd.DataFrame) -> dict[str, str]:

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import jaxdemog as jd
-from jaxdemog.demography import SEXES, mortality_indicators, project
-from jaxdemog.reconstruction.models import MODELS, Model, observation_labels, with_both
+from jaxdemog.demography import SEXES, mortality_indicators, project, with_total
+from jaxdemog.reconstruction.models import MODELS, Model, observation_labels
 from jaxdemog.reconstruction.priors import CohortPriors, cohort_priors
 from jaxdemog.reconstruction.sources import CENSUS
 from jaxdemog.reconstruction.specification import Hyperparameter, HyperPrior
@@ -46,9 +46,9 @@ class ScaledModel(Model):
         grid, priors, census = self.inputs.grid, self.inputs.priors, self.inputs.observations.census
         people, births, deaths, migrants = project(priors.base_population, *priors.rates(grid))
         counts = {"population": people, "deaths": deaths, "migrants": migrants}
-        counts |= {"total_births": with_both(births)}
+        counts |= {"total_births": with_total(births)}
         for name, array in (("population", people), ("deaths", deaths), ("net_migrants", migrants)):
-            counts[f"total_{name}"] = with_both(array.sum(axis=-1))
+            counts[f"total_{name}"] = with_total(array.sum(axis=-1))
         rates = {name: getattr(priors, name) for name in ("fertility", "mortality", "migration")}
         rates |= {"total_fertility": priors.fertility.sum(axis=1)}
         rates |= mortality_indicators(priors.mortality, SEXES)

@@ -44,10 +44,12 @@ from ...sources.cohort import CohortContext
 from ...sources.staged import POOLED_TIPS
 from ...specification import Grid, Hyperparameter, HyperPrior, PartSettings, Settings, as_configured
 from .._inputs import Inputs
-from .._labels import Axes, TableRows, cross, tips_labels
+from .._labels import Axes, TableRows, cross, sex_labels, tips_labels
 from .._model import Latents, Model
+from .._outset import Fading, Outset
 from .._plausibility import implausible
 from .._tabulate import table_of_draws
+from ._additions import additions
 from ._circumstances import circumstances
 from ._conflicts import conflicts
 from ._population import Population
@@ -100,7 +102,7 @@ class CohortModel(Model):
             NetMigrants,
         )
     }
-    files = ("censuses.csv", "census_quality.csv")
+    files = ("censuses.csv", "census_quality.csv", "additions.csv")
     figures = ("projection", "births", "deaths")
     separates_errors = True
     scored_ages = (5, 75)  # It fits every age, but is scored where the spline model is.
@@ -121,11 +123,12 @@ class CohortModel(Model):
 
         country = self._country()
         roots: dict[Target, dict[str, Root]] = defaultdict(dict)
-        self._shapes, means, defaults = {}, {}, []
+        self._shapes, self._years_to_fade, means, defaults = {}, {}, {}, []
         for part, numbers in parts:
             if isinstance(part, Departure):
                 for name, root in part.roots(numbers, country).items():
                     roots[part.moves][name], self._shapes[name] = root, root.shape
+                    self._years_to_fade[name] = part.years_to_fade(numbers)
                     means[name] = np.array(numbers.mean or 0.0)
                     defaults.append(_hyperparameter(name, numbers, part.start))
         has_newborn_row = inputs.revision >= _PRESENT_FROM_FORMAT
@@ -257,7 +260,34 @@ class CohortModel(Model):
         assert isinstance(fit, LinearisedFit)
         true = np.asarray(read(self.rows.readings, estimates))
         compared = compared_tables(self.inputs, self.rows, fit, true, self.quantile)
-        return {"residuals": self.residuals(fit, priors)} | compared
+        tables = {"residuals": self.residuals(fit, priors)} | compared
+        if fit.status.succeeded:
+            grid = self.inputs.grid
+            totals = cross(pd.DataFrame({"year": grid.years}), sex_labels(grid.sexes))
+            tables["additions"] = additions(self.rows, self.censuses, fit, self._population, totals)
+        return tables
+
+    def outset(self, fit: Fit, future: CohortPriors, draws: int, seed: int) -> Outset:
+        """Each part fades as its own correlation over the years says."""
+        drawn, _ = fit.sample(draws, seed=seed)
+        latents = {
+            name: np.vstack([np.asarray(fit.latent[name])[None], drawn[name]]) for name in drawn
+        }
+
+        def fading(*targets: Target) -> Fading:
+            summed: dict[float, np.ndarray] = {}
+            for target in targets:
+                for name, last in self._population.last_departures(latents, target).items():
+                    years = self._years_to_fade[name]
+                    summed[years] = summed.get(years, 0) + last
+            return summed
+
+        people = self.estimates(fit.latent, fit.hyper)["population"][None, -1]
+        people = np.vstack(
+            [people, self._drawn(fit, ("population",), draws, seed)["population"][:, -1]]
+        )
+        natural = fading("births", "fertility"), fading("mortality")
+        return Outset(people, *natural, fading("migration"), fading("migration_scale"))
 
     def tables_with_draws(self, fit: Fit) -> list[str]:
         compared = dict.fromkeys(each.table for each in comparisons(self.inputs, self.rows))

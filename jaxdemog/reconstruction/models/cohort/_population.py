@@ -8,14 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...._runtime.arrays import SameArray, namespace
-from ....demography import SEXES, mortality_indicators, project, total_fertility
+from ...._runtime.arrays import AnyArray, SameArray, namespace
+from ....demography import (
+    SEXES,
+    in_age_groups,
+    mortality_indicators,
+    project,
+    total_fertility,
+    with_total,
+)
 from ...parts import Root, Target
 from ...priors import CohortPriors, cohort_hazards, cohort_migration, cohort_survival
 from ...specification import Grid
-from .._estimates import Estimates, with_both
+from .._estimates import Estimates
 
-Latent = Mapping[str, Array]
+Latent = Mapping[str, AnyArray]
 
 
 class Trajectory(NamedTuple):
@@ -73,15 +80,26 @@ class Population(eqx.Module):
 
     def departure(self, latent: Latent, target: Target) -> Array:
         """The sum of the parts that move a target, with axes for time, sex and age."""
-        roots = self.roots.get(target)
+        xp, roots = namespace(latent), self.roots.get(target)
         if not roots:
-            return jnp.zeros((1, 1, 1))
+            return xp.zeros((1, 1, 1))
         over_time = [
-            jnp.matmul(root.over_time, latent[name] + self.means[name])
+            xp.matmul(root.over_time, latent[name] + self.means[name])
             for name, root in roots.items()
         ]
-        over_cells = jnp.concatenate([root.over_cells for root in roots.values()])
-        return jnp.tensordot(jnp.hstack(over_time), over_cells, 1)
+        over_cells = xp.concatenate([root.over_cells for root in roots.values()])
+        return xp.tensordot(xp.hstack(over_time), over_cells, 1)
+
+    def last_departures(
+        self, latents: Mapping[str, np.ndarray], target: Target
+    ) -> dict[str, np.ndarray]:
+        """What each part adds to a target in the last period, for latents with draws first."""
+        return {
+            name: np.tensordot(
+                root.over_time[-1] @ (latents[name] + self.means[name]), root.over_cells, 1
+            )
+            for name, root in self.roots.get(target, {}).items()
+        }
 
     def project(self, latent: Latent) -> Trajectory:
         def departure(target: Target) -> Array:
@@ -116,12 +134,13 @@ class Population(eqx.Module):
             "migration": observables["migrants"][..., self.has_newborn_row :]
             / path.population[:-1],
             "deaths": path.deaths,
+            "age_groups": in_age_groups(path.population),
             "total_fertility": total_fertility(path.fertility),
             **mortality_indicators(path.mortality, SEXES),
-            "total_population": with_both(path.population.sum(axis=-1)),
-            "total_births": with_both(path.births),
-            "total_deaths": with_both(path.deaths.sum(axis=-1)),
-            "total_net_migrants": with_both(path.migrants.sum(axis=-1)),
+            "total_population": with_total(path.population.sum(axis=-1)),
+            "total_births": with_total(path.births),
+            "total_deaths": with_total(path.deaths.sum(axis=-1)),
+            "total_net_migrants": with_total(path.migrants.sum(axis=-1)),
         }
 
     def _observables(self, path: Trajectory, latent: Latent) -> Estimates:

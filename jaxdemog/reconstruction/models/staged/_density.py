@@ -13,11 +13,11 @@ import numpy as np
 from jax import Array
 
 from ...._runtime.arrays import AnyArray, PyTree
-from ....demography import project, project_step, total_fertility
+from ....demography import in_age_groups, project, project_step, total_fertility, with_total
 from ....laplace import Fit, Recursion, Sparsity, StagedLatent, StagedModel, errors_by_step
 from ...sources.staged import Censuses, Hyper, census_slots
 from ...specification import Grid, Hyperparameter
-from .._estimates import Estimates, with_both
+from .._estimates import Estimates
 from .._inputs import Inputs
 from ._hyperparameters import HyperPriors
 
@@ -113,15 +113,16 @@ class StagedDensity(eqx.Module):
         fitted, residuals = _compare((rows, jnp.matmul(design, ends).reshape(-1, 2)))
         return {
             "population": population,
+            "age_groups": in_age_groups(population, self.grid.step),
             "fertility": rates.fertility[:, self.grid.fertile],
             "migration": rates.migration,
             "deaths": projection.deaths,
             "migrants": projection.net_migrants,
             "total_fertility": total_fertility(rates.fertility, step=self.grid.step),
-            "total_population": with_both(population.sum(axis=-1)),
-            "total_births": with_both(projection.births),
-            "total_deaths": with_both(projection.deaths.sum(axis=-1)),
-            "total_net_migrants": with_both(projection.net_migrants.sum(axis=-1)),
+            "total_population": with_total(population.sum(axis=-1)),
+            "total_births": with_total(projection.births),
+            "total_deaths": with_total(projection.deaths.sum(axis=-1)),
+            "total_net_migrants": with_total(projection.net_migrants.sum(axis=-1)),
             "fitted": fitted,
             "residuals": residuals,
             **self.mortality_estimates(inputs, rates),

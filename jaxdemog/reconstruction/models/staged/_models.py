@@ -132,7 +132,7 @@ class SplineModel(AbstractStagedModel):
         """Its death rates run on past the open age."""
         grid, (_, periods, sexes, _, _) = self.inputs.grid, Axes.of(self.inputs)
         yield from (rows for rows in super().layout(keys) if rows.table != "mortality")
-        ages = age_labels(np.arange(0, grid.oldest_age + 1, grid.step), grid.step)
+        ages = age_labels(np.arange(0, grid.oldest_age + 1, grid.step))
         components = cross(periods, sexes, pd.DataFrame({"component": _COMPONENTS}), ages)
         parameters = cross(periods, sexes, pd.DataFrame({"parameter": THIELE_PARAMETERS}))
         yield TableRows("mortality", "mortality", cross(periods, sexes, ages), "log")
