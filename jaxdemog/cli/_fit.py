@@ -60,6 +60,7 @@ def fit(
     from ..laplace import Status
     from ..reconstruction.inputs import load_inputs
     from ..reconstruction.models import model_named
+    from ..reconstruction.results import BATCH, FIT, refuse_another_kind
     from ..tables import check_destination, write_csv
 
     chosen = published.choices(priors, census, add, "--country", country is not None)
@@ -70,6 +71,7 @@ def fit(
     optional |= dict.fromkeys(model_named(inputs.settings.model.kind).files, True)
     for advice in inputs.advice:
         console.print(f"Note: {advice}")
+    refuse_another_kind(out, FIT, BATCH)
     check_destination(out, [*reconstruction.RESULT_FILES, *filter(optional.get, optional)])
     enable_cache()
     with _progress(inputs.settings.name) as on_step:

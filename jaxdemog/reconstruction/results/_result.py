@@ -16,6 +16,7 @@ from ...laplace import Fit, Status
 from ..inputs import Inputs
 from ..models import Model, build_model, model_named
 from ._expand import Within, expand
+from ._kinds import BATCH, FIT, in_words, kind_of, refuse_another_kind
 from ._store import Optimum, read_fit, write_fit
 
 
@@ -74,11 +75,17 @@ class Reconstruction:
             folder: Where to. It need not exist.
             extra_files: The text of more files to write with it, by name.
         """
+        refuse_another_kind(folder, FIT, BATCH)
         write_fit(folder, self.summary, self.tables, self.inputs, self._optimum, extra_files or {})
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         """Open a saved fit. It needs neither the input files nor any computation."""
+        if (kind := kind_of(folder)) not in (None, FIT):
+            advice = " Name the folder of one of its countries." * (kind == BATCH)
+            raise InputError(
+                f"{folder} is not a stored fit: it holds {in_words(str(kind))}.{advice}"
+            )
         return cls(*read_fit(folder))
 
     def expand(self, rates: Within = "interpolated") -> dict[str, pd.DataFrame]:
@@ -104,7 +111,7 @@ class Reconstruction:
             raise InputError(f"The number of draws must be at least 1, not {draws}.")
         if table not in self.tables:
             raise InputError(f"There are no draws of {table!r}.{did_you_mean(table, self.tables)}")
-        model = build_model(self.inputs)
+        model = self._model
         if table not in (known := model.tables_with_draws(self._fit)):
             raise InputError(f"There are no draws of {table!r}, only of {', '.join(known)}.")
         return model.draws(self._fit, table, draws, seed)
@@ -132,25 +139,27 @@ class Reconstruction:
     @in_float64
     def _drawn_accounts(self, draws: int, seed: int = 0) -> Accounts:
         """The draws of `draws`, as arrays."""
-        return build_model(self.inputs).drawn_accounts(self._fit, draws, seed)
+        return self._model.drawn_accounts(self._fit, draws, seed)
 
     @in_float64
     def population_draws(self, draws: int = 1000, *, seed: int = 0) -> np.ndarray:
         """The draws of the table `population` as an array, `[draws, years, sexes, ages]`."""
         if draws < 1:
             raise InputError(f"The number of draws must be at least 1, not {draws}.")
-        return build_model(self.inputs)._drawn(self._fit, ("population",), draws, seed)[
-            "population"
-        ]
+        return self._model._drawn(self._fit, ("population",), draws, seed)["population"]
 
     def _require_success(self, otherwise: str) -> None:
         if not Status(self.summary["status"]).succeeded:
             raise InputError(f"A fit that failed {otherwise}. {self.summary['message']}")
 
     @functools.cached_property
+    def _model(self) -> Model:
+        return build_model(self.inputs)
+
+    @functools.cached_property
     def _fit(self) -> Fit:
         self._require_success("has no draws")
-        fit = build_model(self.inputs).fit(
+        fit = self._model.fit(
             latent_start=self._optimum.latent,
             hyper_start=self._optimum.hyper,
             method=self.summary["method"],

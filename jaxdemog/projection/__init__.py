@@ -1,0 +1,20 @@
+"""Projections of a finished fit, under the UN's variants and the user's scenarios."""
+
+from ._limits import indicator_table, limits_of_draws, with_limits
+from ._project import check_request, project
+from ._result import Projection
+from ._scenarios import Scenarios, chosen_scenarios
+from ._store import FILES, KIND
+
+__all__ = [
+    "FILES",
+    "KIND",
+    "Projection",
+    "Scenarios",
+    "check_request",
+    "chosen_scenarios",
+    "indicator_table",
+    "limits_of_draws",
+    "project",
+    "with_limits",
+]

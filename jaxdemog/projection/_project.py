@@ -1,0 +1,113 @@
+"""Projecting one fit."""
+
+import importlib.metadata
+import numbers
+import os
+import time
+from collections.abc import Callable, Iterable
+
+import pandas as pd
+
+from .._errors import InputError
+from .._runtime.precision import in_float64
+from ..reconstruction import Reconstruction
+from ._assumptions import assumptions, refuse_missed_migrants
+from ._draws import Tabulator
+from ._future_priors import future_priors
+from ._result import Projection, future_of
+from ._scenarios import Scenarios, chosen_scenarios
+from ._store import FORMAT, KIND, Stored
+from ._uncertainty import MOST_YEARS, Spread
+
+LAST_YEAR = 2100
+# Fewer give no 95% limits, and more take gigabytes.
+FEWEST_DRAWS, MOST_DRAWS = 40, 10_000
+
+
+@in_float64
+def project(
+    fit: Reconstruction | str | os.PathLike[str],
+    to: int,
+    *,
+    variants: str | Iterable[str] | None = None,
+    scenarios: Scenarios | None = None,
+    draws: int = 1000,
+    seed: int = 0,
+    on_progress: Callable[[str], None] = lambda _: None,
+) -> Projection:
+    """Project a fit from joint draws of its last population and rates. The fit is not changed.
+
+    Args:
+        fit: A reconstruction, or its folder.
+        to: The year of the last population, up to 2100.
+        variants: The UN's, by name. By default medium, low and high; or with `scenarios`, medium.
+        scenarios: Your own, as a TOML file or a mapping of the same shape.
+        draws: How many trajectories give the limits.
+        seed: Of their random numbers, which all scenarios share.
+        on_progress: Called with a phrase as each stage begins.
+
+    Raises:
+        InputError: For bad input, or a scenario that cannot be met.
+    """
+    began, chosen = time.perf_counter(), chosen_scenarios(variants, scenarios)
+    check_request(to, draws, seed)
+    fit = fit if isinstance(fit, Reconstruction) else Reconstruction.load(fit)
+    fit._require_success("cannot be projected")
+    first = int(fit.inputs.grid.years[-1])
+    if not first < to <= first + MOST_YEARS:
+        raise InputError(
+            f"The fit's last population is that of {first}, so project to a year from {first + 1} "
+            f"to {min(LAST_YEAR, first + MOST_YEARS)}, not {to}."
+        )
+    on_progress("drawing the last population and rates")
+    notes: list[str] = []
+    priors, fitted = future_priors(fit.inputs, to, notes), fit._accounts()
+    crude = fitted.net_migrants.sum(axis=1) / fitted.population[:-1].sum(axis=(1, 2))
+    if (fitted.population[-1] < 0).any():
+        raise InputError("The fit ends with a negative population, and cannot be projected.")
+    spread = Spread.of(priors, fitted.population[-1], crude)
+    future = future_of(fit, priors, spread, draws, seed)
+    medium, years = future.central(future.medium), future.years + 1
+
+    # Every scenario is checked before the long work on any.
+    assumed = [assumptions(name, each, future, fitted, medium) for name, each in chosen.items()]
+    central = list(map(future.central, assumed))
+    for each in zip(chosen, assumed, central, strict=True):
+        refuse_missed_migrants(*each, years)
+    tables, tabulate = {}, Tabulator(future.draws, years, fit.summary["level"])
+    for number, name in enumerate(chosen):
+        on_progress(f"{name}, scenario {number + 1} of {len(chosen)}")
+        tables[name] = tabulate(assumed[number], central[number])
+    summary = {
+        "kind": KIND,
+        "format_version": FORMAT,
+        "jaxdemog_version": importlib.metadata.version("jaxdemog"),
+        "name": fit.summary["name"],
+        "first_year": first,
+        "last_year": int(to),
+        "reference": fit.inputs.grid.reference,
+        "scenarios": {name: each.in_words() for name, each in chosen.items()},
+        "draws": int(draws),
+        "seed": int(seed),
+        "level": fit.summary["level"],
+        "seconds": time.perf_counter() - began,
+        "notes": notes,
+        "warnings": list(fit.summary["warnings"]),
+    }
+    joined = {
+        key: pd.concat({name: own[key] for name, own in tables.items()}, names=["scenario"])
+        .reset_index("scenario")
+        .reset_index(drop=True)
+        for key in next(iter(tables.values()))
+    }
+    return Projection(summary, joined, fit, Stored(priors, spread, assumed, central))
+
+
+def check_request(to: int, draws: int, seed: int) -> None:
+    for name, value in {"to": to, "draws": draws, "seed": seed}.items():
+        if not isinstance(value, numbers.Integral) or value < 0:
+            raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if to > LAST_YEAR:
+        raise InputError(f"A projection ends by {LAST_YEAR}, and not in {to}.")
+    if not FEWEST_DRAWS <= draws <= MOST_DRAWS:
+        raise InputError(f"The limits take {FEWEST_DRAWS} to {MOST_DRAWS:,} draws, not {draws:,}.")
