@@ -17,6 +17,10 @@ from .laplace import Fit as Fit
 from .laplace import FitError as FitError
 from .laplace import Laplace as Laplace
 from .laplace import Status as Status
+from .projection import Projection as Projection
+from .projection import project as project
+from .publication import compare as compare
+from .publication import official_tables as official_tables
 from .reconstruction import Reconstruction as Reconstruction
 from .reconstruction import ReconstructionError as ReconstructionError
 from .reconstruction import check as check
@@ -24,3 +28,7 @@ from .reconstruction import example_configuration as example_configuration
 from .reconstruction import reconstruct as reconstruct
 from .reconstruction import write_example as write_example
 from .smoothing import smooth as smooth
+from .writing import write_comparison as write_comparison
+from .writing import write_export as write_export
+from .writing import write_projection as write_projection
+from .writing import write_tables as write_tables

@@ -14,9 +14,11 @@ ROOT = Path(jd.__file__).parent
 FOLDERS = sorted(path.parent for path in ROOT.rglob("__init__.py"))
 FLOORS = {
     "cli": 5,
-    "batch": 4,
-    "report": 3,
-    "downloads": 3,
+    **dict.fromkeys(["batch", "writing"], 4),
+    **dict.fromkeys(["report", "export", "downloads"], 3),
+    "publication": 2.7,
+    "regions": 2.5,
+    "projection": 2.3,
     "reconstruction": 2,
     "smoothing": 2,
     **dict.fromkeys(["laplace", "splines", "demography", "tables"], 1),

@@ -26,11 +26,14 @@ def _last_census(result: Reconstruction) -> dict[str, float]:
     # Both sexes come after each alone.
     last = last.drop_duplicates("indicator", keep="last").set_index("indicator")
     coverage = last.loc["coverage"]
+    counts = result.tables["censuses"]
+    counted = counts["counted"][counts["year"] >= coverage["year"]].sum()
     return {
         "census_year": float(coverage["year"]),
         "census_coverage": float(coverage["estimate"]),
         "census_coverage_lower": float(coverage["lower"]),
         "census_coverage_upper": float(coverage["upper"]),
+        "census_missed": float(round(counted / coverage["estimate"] - counted)),
         "census_heaping": float(last["estimate"].get("heaping", np.nan)),
     }
 

@@ -14,6 +14,7 @@ from ._download import download
 from ._example import example
 from ._expand import expand
 from ._fit import fit
+from ._publish import compare, export, project, tables
 from ._report import report
 from ._smooth import smooth
 from ._terminal import console
@@ -41,13 +42,17 @@ def describe(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Reconstruct populations and smooth age curves."""
+    """Reconstruct and project populations, and smooth age curves."""
 
 
 app.command()(example)
 app.command()(check)
 app.command()(fit)
 app.command()(batch)
+app.command()(project)
+app.command()(tables)
+app.command()(export)
+app.command()(compare)
 app.command()(download)
 app.command()(report)
 app.command()(expand)

@@ -9,6 +9,7 @@ from ._accounts import Accounts as Accounts
 from ._accounts import group_starts as group_starts
 from ._accounts import in_age_groups as in_age_groups
 from ._accounts import planning_indicators as planning_indicators
+from ._accounts import rates_to_open_age as rates_to_open_age
 from ._accounts import whole_numbers as whole_numbers
 from ._accounts import with_total as with_total
 from ._graduation import graduate

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .._runtime.arrays import AnyArray, SameArray, namespace
-from ._life_table import death_probability
+from ._life_table import death_probability, life_table
 
 WORKING_AGES = (15, 65)
 _GROUP_WIDTH = 5
@@ -50,6 +50,15 @@ def in_age_groups(population: SameArray, step: int = 1) -> SameArray:
     starts = group_starts(len(ages), step)
     members = np.eye(len(starts))[np.searchsorted(starts, ages, side="right") - 1]
     return with_total(cast(SameArray, population @ members), axis=-2)
+
+
+def rates_to_open_age(mortality: np.ndarray, open_age: int) -> np.ndarray:
+    """Death rates at single ages, with another open age and the same life expectancy."""
+    ages = mortality.shape[-1]
+    if open_age >= ages - 1:
+        return mortality[..., np.minimum(np.arange(open_age + 1), ages - 1)]
+    left = life_table(mortality[..., open_age:], np.arange(open_age, ages)).expectancy[..., :1]
+    return np.concatenate([mortality[..., :open_age], 1 / left], axis=-1)
 
 
 def planning_indicators(

@@ -1,6 +1,6 @@
 """Projections of a finished fit, under the UN's variants and the user's scenarios."""
 
-from ._limits import indicator_table, limits_of_draws, with_limits
+from ._limits import check_draws, indicator_table, limits_of_draws, stacked_by_scenario, with_limits
 from ._project import check_request, project
 from ._result import Projection
 from ._scenarios import Scenarios, chosen_scenarios
@@ -11,10 +11,12 @@ __all__ = [
     "KIND",
     "Projection",
     "Scenarios",
+    "check_draws",
     "check_request",
     "chosen_scenarios",
     "indicator_table",
     "limits_of_draws",
     "project",
+    "stacked_by_scenario",
     "with_limits",
 ]

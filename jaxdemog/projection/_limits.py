@@ -1,15 +1,28 @@
 """Limits from draws, and tables that hold them."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from .._errors import InputError
 from ..laplace.execution import map_on_spare_core
 from ..reconstruction.models import cross, sex_labels
 
 # So many columns are turned into rows at a time, which then stay within the processor's cache.
 _COLUMNS_AT_ONCE = 128
+# Fewer give no 95% limits, and more take many gigabytes.
+_FEWEST_DRAWS, _MOST_DRAWS = 40, 10_000
+
+
+def check_draws(draws: int, seed: int) -> None:
+    if not isinstance(draws, numbers.Integral) or not _FEWEST_DRAWS <= draws <= _MOST_DRAWS:
+        raise InputError(
+            f"The limits take {_FEWEST_DRAWS} to {_MOST_DRAWS:,} draws, not {draws!r}."
+        )
+    if not isinstance(seed, numbers.Integral) or seed < 0:
+        raise InputError(f"The seed must be a whole number from 0, not {seed!r}.")
 
 
 def limits_of_draws(chunks: Sequence[np.ndarray], level: float) -> np.ndarray:
@@ -52,3 +65,15 @@ def indicator_table(
         for name, each in values.items()
     ]
     return pd.concat(tables, ignore_index=True)
+
+
+def stacked_by_scenario(
+    tables: Mapping[str, Mapping[str, pd.DataFrame]],
+) -> dict[str, pd.DataFrame]:
+    """From each scenario's tables to tables with the column `scenario` first."""
+    return {
+        key: pd.concat({name: own[key] for name, own in tables.items()}, names=["scenario"])
+        .reset_index("scenario")
+        .reset_index(drop=True)
+        for key in next(iter(tables.values()))
+    }

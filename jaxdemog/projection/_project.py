@@ -6,22 +6,19 @@ import os
 import time
 from collections.abc import Callable, Iterable
 
-import pandas as pd
-
 from .._errors import InputError
 from .._runtime.precision import in_float64
 from ..reconstruction import Reconstruction
 from ._assumptions import assumptions, refuse_missed_migrants
 from ._draws import Tabulator
 from ._future_priors import future_priors
+from ._limits import check_draws, stacked_by_scenario
 from ._result import Projection, future_of
 from ._scenarios import Scenarios, chosen_scenarios
 from ._store import FORMAT, KIND, Stored
 from ._uncertainty import MOST_YEARS, Spread
 
 LAST_YEAR = 2100
-# Fewer give no 95% limits, and more take gigabytes.
-FEWEST_DRAWS, MOST_DRAWS = 40, 10_000
 
 
 @in_float64
@@ -94,20 +91,12 @@ def project(
         "notes": notes,
         "warnings": list(fit.summary["warnings"]),
     }
-    joined = {
-        key: pd.concat({name: own[key] for name, own in tables.items()}, names=["scenario"])
-        .reset_index("scenario")
-        .reset_index(drop=True)
-        for key in next(iter(tables.values()))
-    }
-    return Projection(summary, joined, fit, Stored(priors, spread, assumed, central))
+    return Projection(
+        summary, stacked_by_scenario(tables), fit, Stored(priors, spread, assumed, central)
+    )
 
 
 def check_request(to: int, draws: int, seed: int) -> None:
-    for name, value in {"to": to, "draws": draws, "seed": seed}.items():
-        if not isinstance(value, numbers.Integral) or value < 0:
-            raise InputError(f"{name} must be a whole number, not {value!r}.")
-    if to > LAST_YEAR:
-        raise InputError(f"A projection ends by {LAST_YEAR}, and not in {to}.")
-    if not FEWEST_DRAWS <= draws <= MOST_DRAWS:
-        raise InputError(f"The limits take {FEWEST_DRAWS} to {MOST_DRAWS:,} draws, not {draws:,}.")
+    check_draws(draws, seed)
+    if not isinstance(to, numbers.Integral) or to > LAST_YEAR:
+        raise InputError(f"A projection ends in a whole year up to {LAST_YEAR}, and not in {to!r}.")

@@ -20,7 +20,7 @@ _FERTILITY_YEARS = 15.0
 _MORTALITY = {0: 0.37, 30: 0.35, 70: 0.16}
 _MORTALITY_YEARS, _MORTALITY_BETWEEN_AGES, _MORTALITY_OF_ONE_SEX = 10.0, 0.7, 0.25
 # Likewise of the yearly rate of net migration at all ages: anywhere, and against the recent rate.
-_MIGRATION, _MIGRATION_AGAINST_RECENT, _HIGHEST_RECENT_RATE = 0.003, 0.5, 0.02
+_MIGRATION, _MIGRATION_AGAINST_RECENT, _HIGHEST_RECENT_RATE = 0.0045, 0.5, 0.02
 _MIGRATION_YEARS, _RECENT_YEARS = 6.0, 25
 # Most countries have little unforeseen migration and a few have much, so it is Student's t.
 _MIGRATION_DEGREES = 5

@@ -1,6 +1,8 @@
 """Figures and pages, drawn from a fit's labelled tables. Nothing here imports JAX."""
 
 from . import cohort
+from ._comparison import comparison_headline as comparison_headline
+from ._comparison import render_comparison as render_comparison
 from ._figures import (
     plot_adult_mortality,
     plot_census_residuals,
@@ -21,7 +23,10 @@ from ._figures import (
     plot_total_fertility,
     plot_totals,
 )
+from ._page import render_index as render_index
 from ._page import render_page, render_report, write_report
+from ._projection import projection_headline as projection_headline
+from ._projection import render_projection as render_projection
 from .drawing import SEX_COLOURS, draw_indicator, inline_image
 
 __all__ = [

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .._dates import census_in_words
+from ._cells import with_months
+
 if TYPE_CHECKING:
     from ..reconstruction import Reconstruction
 
@@ -25,20 +28,20 @@ def data_used(result: Reconstruction) -> Rows:
         census = census[~census["held_out"]]
     for together, rows in census.groupby(census["sex"] == "both"):
         name = "Census, sexes together" if together else "Census"
-        years = ", ".join(f"{year:.7g}" for year in np.unique(rows["year"]))
+        years = ", ".join(dict.fromkeys(map(census_in_words, np.unique(rows["year"]))))
         yield name, years, _ages(rows), f"{len(rows):,}"
     for source, rows in observed.by_source():
         if "year_start" in rows:
             which = f"{rows['year_start'].min():.0f} to {rows['year_end'].max():.0f}"
             if "survey" in rows and rows["survey"].nunique() <= _MOST_NAMED:
-                which = f"{', '.join(sorted(set(source.occasions(rows))))} (covering {which})"
+                which = f"{_occasions(source.occasions(rows))} (covering {which})"
             yield source.title, which, _ages(rows), f"{len(rows):,}"
         elif source.name != "census":
-            which = ", ".join(sorted(set(source.occasions(rows))))
+            which = _occasions(source.occasions(rows))
             yield source.title, which, _ages(rows), f"{len(rows):,}"
     published = result.tables["residuals"].query("source == 'published_totals'")["year"]
     if len(published):
-        years = ", ".join(f"{year:.7g}" for year in published)
+        years = ", ".join(map(census_in_words, published))
         yield (
             "The publisher's totals, at the censuses that it had seen",
             years,
@@ -82,6 +85,10 @@ def hyperparameters(result: Reconstruction) -> Rows:
 
 def number(value: float | None, form: str) -> str:
     return "\N{EN DASH}" if value is None else format(value, form).replace("-", "\N{MINUS SIGN}")
+
+
+def _occasions(names: pd.Series) -> str:
+    return ", ".join(map(with_months, sorted(set(names))))
 
 
 def _ages(rows: pd.DataFrame) -> str:

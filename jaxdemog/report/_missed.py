@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ._opening import Cell, people
+from .._dates import census_in_words
+from ._cells import Cell, people
 from .charts import quality
 from .drawing import SEX_NAMES, percent
 
@@ -71,7 +72,7 @@ def table(result: Reconstruction) -> tuple[list[str], dict[str, list[Cell]]]:
             {"estimate": row.estimate, "lower": row.upper, "upper": row.lower}
         )
         held_out = counts.get("held_out", pd.Series(False)).any()
-        cells[f"{row.year:.1f}".removesuffix(".0") + " (held out)" * bool(held_out)] = [
+        cells[census_in_words(row.year) + " (held out)" * bool(held_out)] = [
             Cell(people(counted), "", rests_on_prior=False),
             Cell.of(true, people),
             *(

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-import pandas as pd
-
+from .._dates import census_in_words, day_in_words, year_to_show
+from ._cells import MEASURES, Cell, people
+from ._reasons import publisher
 from .charts import indicator, projected, telling_years
 from .drawing import SEX_NAMES, chosen_years, percent, period_name, years_on_prior
 
@@ -16,62 +16,59 @@ if TYPE_CHECKING:
 
 
 class Verdict(NamedTuple):
-    """`kind` is "good", "caution" or "failed"."""
+    """`kind` is "good", "caution" or "failed". `technical` is for the appendix."""
 
     kind: str
     heading: str
     sentences: list[str]
+    technical: list[str]
 
 
-class Cell(NamedTuple):
-    estimate: str
-    interval: str
-    rests_on_prior: bool
+class Today(NamedTuple):
+    """The population of this year, or of the fit's nearest."""
 
-    @classmethod
-    def of(cls, row: pd.Series, form: Callable[[float], str]) -> Cell:
-        estimate, lower, upper = (
-            form(row[name]) if math.isfinite(row[name]) else ""
-            for name in ("estimate", "lower", "upper")
-        )
-        if lower.partition(" ")[2] == upper.partition(" ")[2]:
-            lower = lower.partition(" ")[0]
-        interval = f"{lower} to {upper}" if lower and upper else ""
-        return cls(estimate or "unknown", interval, row.get("rests_on_prior", False))
+    year: int
+    who: str
+    day: str
+    cell: Cell
+    basis: str
 
 
-def people(count: float) -> str:
-    """A count to three figures: 84,300 or 2.41 million."""
-    rounded = float(f"{count:.3g}")
-    if abs(rounded) < 1e6:
-        return f"{rounded:,.0f}"
-    size, word = (1e9, "billion") if abs(rounded) >= 1e9 else (1e6, "million")
-    return f"{rounded / size:#.3g}".rstrip(".") + f" {word}"
-
-
-_MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
-    "population": ("Population", people),
-    "total_fertility": ("Children per woman", "{:.2f}".format),
-    "life_expectancy": ("Life expectancy in years", "{:.1f}".format),
-    "5q0": ("Dying before 5 (5q0)", "{:.1%}".format),
-    "45q15": ("Dying between 15 and 60 (45q15)", "{:.1%}".format),
-}
-
-
+_HEADLINES = ("population", "total_fertility", "life_expectancy", "5q0", "45q15")
 _PRIOR_ONLY = (
     "The figures are the publisher's estimates, carried to single ages and years. No count of the "
     "population has checked them, and the intervals show only how far such estimates usually err."
 )
 
 
+def today(result: Reconstruction) -> Today:
+    grid = result.inputs.grid
+    year, sex = year_to_show(grid.years.tolist()), grid.sexes[0] if len(grid.sexes) == 1 else "both"
+    row = indicator(result, "population", sex).set_index("year").loc[year]
+    who, day = "people" if sex == "both" else SEX_NAMES[sex], day_in_words(year + grid.reference)
+    return Today(year, who, day, Cell.of(row, people), basis(result, year, "This figure"))
+
+
+def basis(result: Reconstruction, year: int, subject: str) -> str:
+    """Which census the population of a year rests on."""
+    from ..reconstruction.results import censuses_used
+
+    if not (dates := censuses_used(result.inputs)):
+        return f"{subject} rests on no census. Censuses may exist that were not used."
+    is_later = year + result.inputs.grid.reference > dates[-1] + (dates[-1] % 1 == 0)
+    how = "is projected from" if is_later else "draws on"
+    return f"{subject} {how} the census of {census_in_words(dates[-1])}. Newer censuses may exist."
+
+
 def subtitle(result: Reconstruction) -> str:
     grid = result.inputs.grid
-    model = result.model.title
     who = "by sex" if len(grid.sexes) > 1 else f"of {SEX_NAMES[grid.sexes[0]]}"
     return (
         f"A reconstruction of the population {who} from {grid.first_year} to {grid.years[-1]}, at "
-        f"ages 0 to {grid.open_age}+, with the {model} model in {grid.step}-year steps."
-    )
+        f"ages 0 to {grid.open_age}+, with the {result.model.title} model in {grid.step}-year "
+        f"steps. The prior is the starting estimate, from {publisher(result)} population and "
+        f"rates, before any census or survey is applied. {_beyond_the_data(result)}"
+    ).strip()
 
 
 def verdict(result: Reconstruction) -> Verdict:
@@ -79,25 +76,30 @@ def verdict(result: Reconstruction) -> Verdict:
     if summary["converged"]:
         doubts = summary["warnings"] or summary["flat_hyperparameters"]
         kind, heading = "caution" if doubts else "good", "The fit converged."
-        if result.inputs.observations.census.empty:
-            return Verdict("caution", "There is no census, so this is the prior.", [_PRIOR_ONLY])
     elif summary["status"] == "not_optimised":
         kind, heading = "caution", "The fit was not optimised."
     else:
-        advice = "The figures show where it stopped, to help find the cause. Do not quote them."
-        return Verdict("failed", "The fit did not converge.", [summary["message"], advice])
+        advice = (
+            "The figures show where it stopped, to help find the cause. Do not quote them. The "
+            "technical appendix says what to try."
+        )
+        return Verdict("failed", "The fit did not converge.", [advice], [summary["message"]])
     level = percent(summary["level"])
-    intervals = {
-        "full": f"The {level} intervals include the uncertainty of the hyperparameters.",
-        "conditional": f"The {level} intervals treat the hyperparameters as known.",
-        "none": "No intervals were computed.",
-    }
-    sentences = [summary["message"].removeprefix(heading).strip()]
+    plain, technical = {
+        "full": ("", f"The {level} intervals include the uncertainty of the hyperparameters."),
+        "conditional": (
+            "Its limits leave out some of the uncertainty.",
+            f"The {level} intervals treat the hyperparameters as known.",
+        ),
+        "none": ("No intervals were computed.", ""),
+    }[summary["uncertainty"]]
+    details = [summary["message"].removeprefix(heading).strip(), technical]
     has_choice = "laplace" in result.model.methods
     if has_choice and summary["method"] == "linearised" and "linearised" not in summary["message"]:
-        sentences.append("It used the linearised objective, not the exact Laplace one.")
-    sentences += [intervals[summary["uncertainty"]], _beyond_the_data(result)]
-    return Verdict(kind, heading, list(filter(None, sentences)))
+        details.append("It used the linearised objective, not the exact Laplace one.")
+    if summary["converged"] and result.inputs.observations.census.empty:
+        kind, heading, plain = "caution", "There is no census, so this is the prior.", _PRIOR_ONLY
+    return Verdict(kind, heading, [plain] * bool(plain), list(filter(None, details)))
 
 
 def headlines(result: Reconstruction) -> Iterator[str]:
@@ -105,7 +107,7 @@ def headlines(result: Reconstruction) -> Iterator[str]:
     sexes, step = result.inputs.grid.sexes, result.inputs.grid.step
 
     def change(name: str, sex: str) -> str:
-        rows, form = indicator(result, name, sex), _MEASURES[name][1]
+        rows, form = indicator(result, name, sex), MEASURES[name][1]
         years = chosen_years(rows, step)
         ends = []
         for _, row in rows[rows["year"].isin([years[0], years[-1]])].iterrows():
@@ -136,7 +138,8 @@ def headline_table(result: Reconstruction) -> tuple[list[int], dict[str, list[Ce
     grid = result.inputs.grid
     years = sorted({grid.first_year, *telling_years(result), int(grid.years[-2])})
     table = {}
-    for name, (label, form) in _MEASURES.items():
+    for name in _HEADLINES:
+        label, form = MEASURES[name]
         rows = indicator(result, name, *grid.sexes, "both")
         for sex, part in rows[rows["year"].isin(years)].groupby("sex"):
             heading = label if name == "total_fertility" else f"{label}, {SEX_NAMES[sex]}"

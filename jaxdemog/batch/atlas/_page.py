@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._dates import census_in_words, year_to_show
 from ..._templates import templates
 from .._headlines import whole_population
 from .._job import NO_DATA, SUCCESSES
@@ -48,7 +49,7 @@ _SCALES = {
 _DARK = (_DIVERGING[0], _DIVERGING[-1])
 _OPTIONAL = [
     *_SCALES,
-    *("census_year", "census_coverage_lower", "census_coverage_upper"),
+    *("census_year", "census_missed", "census_coverage_lower", "census_coverage_upper"),
     *("published_year", "published_population"),
 ]
 
@@ -77,8 +78,10 @@ def render_atlas(out: Path, summary: pd.DataFrame, citations: Sequence[str]) -> 
         has_regions=fitted["region"].ne("").any(),
         chart=list(_chart(fitted, scales)),
         scales=scales,
+        has_missed=fitted["census_missed"].notna().any(),
         publisher=publisher,
         citations=citations,
+        month=lambda year: "" if math.isnan(year) else census_in_words(year),
         number=_number,
         short=_short,
         script=script,
@@ -94,10 +97,10 @@ def _link(out: Path, folder: str) -> str:
 
 
 def _with_indicators(out: Path, rows: pd.DataFrame) -> tuple[pd.DataFrame, int | None]:
-    """The largest first, with their figures for the last year that most have rates for."""
+    """The largest first, with their figures for this year, or the nearest that most have."""
     tables = [pd.read_csv(out / folder / "indicators.csv") for folder in rows["folder"]]
-    ends = [table["year"][table["indicator"] == "total_fertility"].max() for table in tables]
-    year = int(pd.Series(ends).mode().iloc[0]) if tables else None
+    nearest = [year_to_show(whole_population(table).index.tolist()) for table in tables]
+    year = int(pd.Series(nearest).mode().iloc[0]) if tables else None
     found = pd.DataFrame(
         [_figures(table, year) for table in tables],
         rows.index,
@@ -114,7 +117,11 @@ def _figures(indicators: pd.DataFrame, year: int | None) -> tuple[Any, ...]:
     # The rates have one scale for all countries, so that they can be compared.
     spans = (0, paths[0].max()), (0, 9), (20, 90)
     lines = [_sparkline(path, *span) for path, span in zip(paths, spans, strict=True)]
-    return *then, *(path.get(year, np.nan) for path in paths[1:]), lines
+    return (
+        *then,
+        *(path.loc[:year].iloc[-1] if len(path.loc[:year]) else np.nan for path in paths[1:]),
+        lines,
+    )
 
 
 def _sparkline(path: pd.Series, bottom: float, top: float) -> str:
@@ -143,6 +150,7 @@ def _total(name: Any, rows: pd.DataFrame) -> dict[str, Any]:
         "countries": len(rows),
         "population": rows["population"].sum(),
         "census_coverage": mean("census_coverage", "population"),
+        "census_missed": rows["census_missed"].sum(min_count=1),
         "census_heaping": mean("census_heaping", "population"),
         "distance_from_published": mean("distance_from_published", "published_population"),
     }
@@ -176,6 +184,6 @@ def _number(value: float, style: str) -> str:
 def _short(people: float) -> str:
     """To three digits, such as 53.8 M."""
     for suffix, size in (("bn", 1e9), ("M", 1e6), ("k", 1e3)):
-        if people >= 0.9995 * size:
-            return f"{people / size:#.3g}".rstrip(".") + f"\N{NO-BREAK SPACE}{suffix}"
+        if abs(people) >= 0.9995 * size:
+            return _number(people / size, "{:#.3g}").rstrip(".") + f"\N{NO-BREAK SPACE}{suffix}"
     return _number(people, "{:.0f}")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...demography import Accounts, life_table
+from ...demography import Accounts, rates_to_open_age
 from ..priors import CohortPriors
 from ..specification import Grid
 
@@ -40,9 +40,7 @@ def outset_of_rates(
 ) -> Outset:
     """From the last rates alone, against the first period of `priors`. Arrays have draws first."""
     fertility = grid.at_all_ages(np.log(accounts.fertility[:, -1] / priors.fertility[0]))
-    rates, closed = accounts.mortality[:, -1], grid.open_age
-    left = life_table(rates[..., closed:], np.arange(closed, rates.shape[-1])).expectancy[..., :1]
-    mortality = np.concatenate([rates[..., :closed], 1 / left], axis=-1)
+    mortality = rates_to_open_age(accounts.mortality[:, -1], grid.open_age)
     migration = np.log1p(np.maximum(migration[:, -1], -_MOST_LEAVING))
     return Outset(
         accounts.population[:, -1],

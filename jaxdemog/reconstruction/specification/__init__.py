@@ -5,7 +5,7 @@ from ._hyperparameter import VAGUE, Hyperparameter, as_configured, each_sex
 from ._interpolation import interpolate, over_years
 from ._rows import age_ends, files, in_age_order, life_table_rows, of_sex, place, refuse, span
 from ._section import refuse_unknown_keys, validated
-from ._settings import Hump, HyperPrior, ModelSettings, PartSettings, Settings
+from ._settings import Hump, HyperPrior, ModelSettings, PartSettings, Settings, decimal_year
 
 __all__ = [
     "FERTILE_AGES",
@@ -19,6 +19,7 @@ __all__ = [
     "Settings",
     "age_ends",
     "as_configured",
+    "decimal_year",
     "each_sex",
     "files",
     "in_age_order",

@@ -103,13 +103,13 @@ class ModelSettings(Section, heading="model"):
     @field_validator("priors_closed", mode="before")
     @classmethod
     def _read_date(cls, date: Any) -> Any:
-        return _decimal_year(date)
+        return decimal_year(date)
 
     @field_validator("census_dates", mode="before")
     @classmethod
     def _read_dates(cls, dates: Any) -> Any:
         if isinstance(dates, Mapping):
-            return {year: _decimal_year(date) for year, date in dates.items()}
+            return {year: decimal_year(date) for year, date in dates.items()}
         return dates
 
     @model_validator(mode="after")
@@ -175,7 +175,7 @@ class Settings(Section):
     residual_migration: bool = False
 
 
-def _decimal_year(date: Any) -> Any:
+def decimal_year(date: Any) -> Any:
     """The start of a date's day. Anything but a date is left for pydantic to read as a number."""
     if isinstance(date, str) and "-" in date:
         try:

@@ -32,9 +32,11 @@ from ._indicators import (
 from ._mortality import components_chart, mortality_chart, thiele_chart
 from ._population import censuses_chart, pyramids_chart
 from ._rates import fertility_chart, migration_by_age_chart, migration_surface_chart
+from ._side_by_side import ages_chart, paths_chart
 
 __all__ = [
     "adult_mortality_chart",
+    "ages_chart",
     "birth_completeness_chart",
     "births_chart",
     "census_residuals_chart",
@@ -56,6 +58,7 @@ __all__ = [
     "miscount_chart",
     "mortality_chart",
     "optimisation_chart",
+    "paths_chart",
     "projected",
     "projection_chart",
     "pyramids_chart",
