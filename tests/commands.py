@@ -15,6 +15,7 @@ def run(*arguments):
     with (
         mock.patch("sys.argv", arguments),
         mock.patch("jaxdemog.cli._fit.tune_process"),
+        mock.patch("jaxdemog.cli._onward.tune_process"),
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
         pytest.raises(SystemExit) as ended,

@@ -95,3 +95,11 @@ def browser():
         # No name resolves, so neither a faulty page nor Chromium itself reaches any host.
         flags = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
         yield playwright.chromium.launch(executable_path=path, args=flags)
+
+
+@pytest.fixture(scope="session")
+def small_projection(small_cohort_fit):
+    """That fit from 2020 to 2035, in every variant and two scenarios of a user's."""
+    from tests.countries import SCENARIOS, VARIANTS
+
+    return jd.project(small_cohort_fit, 2035, variants=VARIANTS, scenarios=SCENARIOS, draws=200)

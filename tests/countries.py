@@ -9,6 +9,16 @@ from jaxdemog.reconstruction.example import cohort_example_truth, example_truth
 
 FIRST_YEAR = 1960
 OPTIONAL = ("siblings", "sibling_probabilities", "deaths")
+VARIANTS = ["medium", "low", "high", "constant-fertility", "constant-mortality", "zero-migration"]
+ODD_NAME = '=1+1, "<b>$x$</b>"'
+SCENARIOS = {
+    "plan": {
+        "total_fertility": {2025: 2.8, 2035: 2.1},
+        "life_expectancy": {"female": {2030: 74}, "male": {2030: 55}},
+        "net_migrants": {2022: 30_000, 2030: -5000},
+    },
+    ODD_NAME: {"life_expectancy": {"male": {2030: 70}}},
+}
 
 
 def small_country(sources=OPTIONAL, **model):

@@ -6,6 +6,9 @@ import os
 import time
 from collections.abc import Callable, Iterable
 
+import numpy as np
+import pandas as pd
+
 from .._errors import InputError
 from .._runtime.precision import in_float64
 from ..reconstruction import Reconstruction
@@ -19,6 +22,7 @@ from ._store import FORMAT, KIND, Stored
 from ._uncertainty import MOST_YEARS, Spread
 
 LAST_YEAR = 2100
+_LIMITS = ["lower", "upper"]
 
 
 @in_float64
@@ -51,14 +55,15 @@ def project(
     fit = fit if isinstance(fit, Reconstruction) else Reconstruction.load(fit)
     fit._require_success("cannot be projected")
     first = int(fit.inputs.grid.years[-1])
-    if not first < to <= first + MOST_YEARS:
+    if not first < to < first + MOST_YEARS:
         raise InputError(
             f"The fit's last population is that of {first}, so project to a year from {first + 1} "
-            f"to {min(LAST_YEAR, first + MOST_YEARS)}, not {to}."
+            f"to {min(LAST_YEAR, first + MOST_YEARS - 1)}, not {to}."
         )
     on_progress("drawing the last population and rates")
     notes: list[str] = []
-    priors, fitted = future_priors(fit.inputs, to, notes), fit._accounts()
+    # It runs for a year more, so that the last year has its rates too.
+    priors, fitted = future_priors(fit.inputs, to + 1, notes), fit._accounts()
     crude = fitted.net_migrants.sum(axis=1) / fitted.population[:-1].sum(axis=(1, 2))
     if (fitted.population[-1] < 0).any():
         raise InputError("The fit ends with a negative population, and cannot be projected.")
@@ -74,7 +79,7 @@ def project(
     tables, tabulate = {}, Tabulator(future.draws, years, fit.summary["level"])
     for number, name in enumerate(chosen):
         on_progress(f"{name}, scenario {number + 1} of {len(chosen)}")
-        tables[name] = tabulate(assumed[number], central[number])
+        tables[name] = _from_the_fit_to(to, fit, tabulate(assumed[number], central[number]))
     summary = {
         "kind": KIND,
         "format_version": FORMAT,
@@ -94,6 +99,22 @@ def project(
     return Projection(
         summary, stacked_by_scenario(tables), fit, Stored(priors, spread, assumed, central)
     )
+
+
+def _from_the_fit_to(
+    last: int, fit: Reconstruction, tables: dict[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    """The first populations keep the limits that the fit has published."""
+    cut = {name: rows[rows["year"] <= last].copy() for name, rows in tables.items()}
+    cut["components"].loc[
+        cut["components"]["year"] == last, ["births", "deaths", "net_migrants"]
+    ] = np.nan
+    for name in cut.keys() & fit.tables.keys() - {"components"}:
+        rows, known = cut[name], fit.tables[name].dropna(subset="lower")
+        labels = [each for each in rows if each not in ("estimate", *_LIMITS)]
+        limits = rows[labels].merge(known, how="left")[_LIMITS].to_numpy()
+        rows[_LIMITS] = np.where(np.isnan(limits), rows[_LIMITS], limits)
+    return cut
 
 
 def check_request(to: int, draws: int, seed: int) -> None:

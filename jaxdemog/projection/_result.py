@@ -96,7 +96,7 @@ class Projection:
         return self.scenarios.index(scenario)
 
     def _accounts(self, scenario: str) -> Accounts:
-        return self._stored.central[self._number(scenario)]
+        return Accounts(*(each[:-1] for each in self._stored.central[self._number(scenario)]))
 
     @in_float64
     def _drawn_accounts(self, scenario: str, draws: int) -> Accounts:
@@ -104,7 +104,8 @@ class Projection:
             raise InputError(f"The number of draws must be at least 1, not {draws}.")
         stored, seed = self._stored, self.summary["seed"]
         future = future_of(self.fit, stored.priors, stored.spread, draws, seed)
-        return drawn_accounts(stored.assumptions[self._number(scenario)], future.draws)
+        drawn = drawn_accounts(stored.assumptions[self._number(scenario)], future.draws)
+        return Accounts(*(each[:, :-1] for each in drawn))
 
 
 def future_of(

@@ -30,7 +30,7 @@ _RATES = ("fertility", "mortality", "migration")
 
 
 class Stored(NamedTuple):
-    """All that gives the trajectories again. The lists have an entry for each scenario."""
+    """All that gives the trajectories again, to a year past the last. Lists are by scenario."""
 
     priors: CohortPriors
     spread: Spread

@@ -31,7 +31,10 @@ def additions(result: Reconstruction, year: int) -> list[tuple[str, str]]:
     )
     running = (total["prior"] + rows["people"].cumsum()).round()
     steps = running.diff().fillna(running - round(total["prior"]))
-    names = {"recent_migration": "Recent migration, which is expected to carry on in part"}
+    names = {
+        "recent_migration": "Recent migration, which is expected to carry on in part",
+        "sibling_probabilities": "Surveys of siblings' deaths",
+    }
     listed = [(f"The prior, from {publisher(result)} population and rates", whole(total["prior"]))]
     for source, date, step in zip(rows["source"], rows["census_year"], steps, strict=True):
         name = names.get(source) or result.inputs.observations.title(source)

@@ -19,6 +19,7 @@ def out(tmp_path_factory):
         people = 1000 * (number + 1)
         values = {"population": people, "total_fertility": 3, "life_expectancy": 60}
         (out / str(number)).mkdir()
+        (out / f"{number}/report.html").write_text("Report")
         (out / f"{number}/population.csv").write_text(f"year,estimate\n2020,{people}\n")
         (out / f"{number}/indicators.csv").write_text(
             "year,sex,indicator,estimate,lower,upper\n"
@@ -30,12 +31,49 @@ def out(tmp_path_factory):
             "census_year": 2011.5,
             "census_coverage": 1 - number / 1000,
             "census_heaping": 0.01,
+            "census_missed": 100 * number,
         }
         row |= {"distance_from_published": (number - 20) / 1000}
         rows.append(row if number == 7 else row | known)
     rows.append({"country": "Nowhere", "converged": False, "status": "no_data", "message": "None."})
     write_results(out, summary_table(rows), ["A citation."])
     return out
+
+
+def shown(tab):
+    return tab.locator("#countries tbody tr:not([hidden]) th > :first-child").all_inner_texts()
+
+
+def test_its_sort_search_and_colours_survive_the_back_button(browser, out):
+    tab = browser.new_page()
+    tab.goto((out / "index.html").as_uri())
+    tab.click("#countries button:has-text('People missed')")
+    tab.click("#countries button:has-text('People missed')")
+    tab.fill("#search", "land 15")
+    tab.click("text=Age heaping")
+    before = shown(tab)
+    assert before[:3] == ["Land 15", "Land 115", "Land 150"]
+    tab.click("#countries a:text-is('Land 15')")
+    assert tab.inner_text("body") == "Report"
+    tab.go_back()
+    assert shown(tab) == before and tab.input_value("#search") == "land 15"
+    assert tab.get_attribute("#world", "data-scale") == "1" and tab.is_checked(
+        "#colours [value='1']"
+    )
+
+
+def test_a_phone_shows_the_limits_and_the_people_missed_and_print_the_colours(browser, out):
+    tab = browser.new_page(viewport={"width": 360, "height": 800})
+    tab.goto((out / "index.html").as_uri())
+    row = " ".join(tab.inner_text("#countries tr:has-text('Land 99')").split())
+    assert all(text in row for text in ("census of July 2011", "90.0 k to 110 k", "9.90 k missed"))
+    assert tab.evaluate("document.querySelector('#countries').getBoundingClientRect().right") <= 360
+    tab.emulate_media(media="print")
+    for selector in (".tile", ".key span"):
+        assert (
+            tab.evaluate(f"getComputedStyle(document.querySelector('{selector}')).printColorAdjust")
+            == "exact"
+        )
 
 
 @pytest.mark.parametrize("width", [1200, 360])
@@ -48,7 +86,7 @@ def test_it_is_searched_and_sorted_and_fetches_nothing(browser, out, width):
     tab.goto((out / "index.html").as_uri())
 
     def names():
-        return tab.locator("#countries tbody tr:not([hidden]) th").all_inner_texts()
+        return shown(tab)
 
     assert names() == NAMES[::-1]
     tab.click("#countries button:has-text('Census coverage')")

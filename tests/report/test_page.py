@@ -15,7 +15,8 @@ from typer.testing import CliRunner
 from jaxdemog import InputError, Reconstruction
 from jaxdemog.cli._app import app
 from jaxdemog.report import inline_image, render_page, render_report, write_report
-from jaxdemog.report._opening import people, verdict
+from jaxdemog.report._cells import people, with_months
+from jaxdemog.report._opening import verdict
 
 HOSTILE = '<script>alert("x")</script> $\\frac{$ & {{ 7 * 7 }} 中国'
 
@@ -43,7 +44,7 @@ def test_it_opens_with_the_verdict_the_numbers_and_the_data(page, small_fit):
     assert f"{row.estimate:.2f} ({row.lower:.2f} to {row.upper:.2f}) in {row.year}" in opening
     for source in ("Census", "Sibling deaths", "Survey probabilities", "Registered deaths"):
         assert source in opening
-    assert all(reason in opening for reason in small_fit.inputs.observations.left_out["reason"])
+    assert all(reason in words(page) for reason in small_fit.inputs.observations.left_out["reason"])
 
 
 def test_it_lists_every_hyperparameter(page, small_fit):
@@ -92,7 +93,8 @@ def test_a_failed_fit_says_so_and_quotes_no_numbers(small_fit, altered, page):
         **unknown,
     )
     failed = render_report(fit)
-    assert "The fit did not converge. The inner solve could not run." in words(failed)
+    assert "The fit did not converge." in words(failed)[:60]
+    assert "The inner solve could not run." in words(failed)
     assert "Headline" in page and "Headline" not in failed
     assert figures(failed) == figures(page)
     assert not re.search(r"\b(nan|None)\b", words(failed))
@@ -110,7 +112,7 @@ def test_a_failed_fit_says_so_and_quotes_no_numbers(small_fit, altered, page):
 def test_the_verdict_says_what_kind_of_fit_it_is(wheldon_fit, altered, summary, kind, said):
     found = verdict(altered(wheldon_fit, **{"warnings": [], **summary}))
     assert found.kind == kind
-    assert said in " ".join(found.sentences)
+    assert said in " ".join(found.technical)
 
 
 @pytest.mark.parametrize(
@@ -124,6 +126,22 @@ def test_the_verdict_says_what_kind_of_fit_it_is(wheldon_fit, altered, summary, 
 )
 def test_counts_are_rounded_to_three_figures(count, text):
     assert people(count) == text
+
+
+def test_decimal_years_become_months_and_other_numbers_stay():
+    assert with_months("in 2006.23, and 2010.999.") == "in March 2006, and January 2011."
+    assert with_months(text := "12006.5, 1,2006.5, 2006.5%, a2006.1.csv and 2006.") == text
+
+
+def test_the_sources_lead_from_the_prior_to_the_first_screens_figure(small_cohort_fit):
+    text = render_report(small_cohort_fit)
+    counts = re.findall(
+        r"<td>([+\N{MINUS SIGN}]?[\d,]+)</td></tr>",
+        text.partition('id="why"')[2].partition("</table>")[0],
+    )
+    *steps, total = (int(each.replace(",", "").replace("\N{MINUS SIGN}", "-")) for each in counts)
+    last = small_cohort_fit.indicators.query("indicator == 'population'")["estimate"].iloc[-1]
+    assert len(steps) > 4 and sum(steps) == total == round(last)
 
 
 def test_the_command_adds_the_same_report_to_a_stored_fit(wheldon_fit, tmp_path):
