@@ -42,7 +42,8 @@ fuzz: .venv/installed-dev
 # The slow tests that need no reference data: the tutorial, the examples and TMB's stored answers.
 test-long: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 -m slow \
-		tests/laplace tests/smoothing tests/splines tests/test_against_tmb.py tests/test_tutorial.py
+		tests/laplace tests/smoothing tests/splines tests/test_against_tmb.py tests/test_tutorial.py \
+		tests/downloads/test_tutorial.py tests/export tests/projection
 
 # Those, and real countries at full size, compiled as users compile them. Needs the reference data.
 test-slow: .venv/installed-dev

@@ -6,7 +6,9 @@ hooks: [docs/hooks.py]
 
 nav:
   - Start: index.md
-  - Tutorial: tutorial.md
+  - Tutorials:
+      - From tables to a report: tutorial.md
+      - From a name to a publication: tutorial-country.md
   - Reconstruction:
       - Data: data.md
       - Configuration: configuration.md
@@ -18,6 +20,9 @@ nav:
       - Results: results.md
       - Report: report.md
       - Many countries: batch.md
+  - From a fit:
+      - Projections: projections.md
+      - Publishing: publishing.md
   - Smoothing: smoothing.md
   - Your own models:
       - Engine: engine.md
