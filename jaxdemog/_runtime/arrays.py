@@ -25,6 +25,8 @@ SameArray = TypeVar("SameArray", bound=AnyArray)
 
 PyTree: TypeAlias = Any
 
+_PLAIN = (np.ndarray, np.generic, float, int)
+
 
 def namespace(*trees: PyTree) -> ModuleType:
     """`jax.numpy` if any leaf is a JAX array, which needs 64-bit mode; otherwise `numpy`."""
@@ -37,13 +39,23 @@ def namespace(*trees: PyTree) -> ModuleType:
 def is_jax(*trees: PyTree) -> bool:
     """Whether any leaf is a JAX array or a tracer."""
     jax = sys.modules.get("jax")
-    return jax is not None and any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
+    if jax is None or all(isinstance(tree, _PLAIN) for tree in trees):
+        return False
+    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
 
 
 def is_traced(*trees: PyTree) -> bool:
     """Whether any leaf is under `jit`, `grad` or `vmap`, so that Python cannot branch on it."""
     jax = sys.modules.get("jax")
     return jax is not None and any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(trees))
+
+
+def add_at(size: int, places: AnyArray, values: AnyArray) -> AnyArray:
+    """The sum of the values at each of `size` places. Those at the place `size` are dropped."""
+    xp = namespace(places, values)
+    if xp is np:
+        return np.bincount(np.ravel(places), np.ravel(values), size + 1)[:size]
+    return xp.zeros(size).at[places].add(values, mode="drop")
 
 
 @overload

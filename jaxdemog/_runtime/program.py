@@ -31,6 +31,25 @@ from .precision import in_float64
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
 
+class Skeleton(NamedTuple):
+    """All of a pytree but its arrays. `kinds` tells 1 from True, which compare equal."""
+
+    structure: Any
+    others: tuple[Any, ...]
+    kinds: tuple[type, ...]
+
+    def filled(self, arrays: Iterable[Any]) -> PyTree:
+        """The pytree, with as many of the arrays as it takes."""
+        given = iter(arrays)
+        return self.structure.unflatten(next(given) if x is None else x for x in self.others)
+
+
+def split_arrays(tree: PyTree) -> tuple[Skeleton, list[Any]]:
+    leaves, structure = jax.tree.flatten(tree)
+    others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+    return Skeleton(structure, others, tuple(map(type, others))), list(filter(eqx.is_array, leaves))
+
+
 class Program:
     """`function(bound, *arguments)` under `jit`, to be called from Python.
 
@@ -39,10 +58,9 @@ class Program:
     """
 
     def __init__(self, function: Callable[..., Any], bound: PyTree) -> None:
-        leaves, structure = jax.tree.flatten(bound)
-        self._arrays = [jax.device_put(leaf) for leaf in leaves if eqx.is_array(leaf)]
-        others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
-        self._code = _Code(function, structure, others, tuple(map(type, others)))
+        skeleton, arrays = split_arrays(bound)
+        self._arrays = list(map(jax.device_put, arrays))
+        self._code = _Code(function, skeleton)
         self._compiled: dict[Any, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: PyTree) -> Any:
@@ -74,28 +92,30 @@ def _shapes(arrays: list[Any]) -> tuple[jax.ShapeDtypeStruct, ...]:
 
 
 class _Code(NamedTuple):
-    """All of a program but its arrays. `kinds` tells 1 from True, which compare equal."""
+    """All of a program but its arrays."""
 
     function: Callable[..., Any]
-    structure: Any
-    others: tuple[Any, ...]
-    kinds: tuple[type, ...]
+    bound: Skeleton
 
 
 @functools.lru_cache(maxsize=128)
 def _jit(code: _Code, arguments: Any, shapes: tuple[Any, ...]) -> Any:
     def run(*arrays: Any) -> Any:
         remaining = iter(arrays)
-        bound = [next(remaining) if other is None else other for other in code.others]
-        return code.function(code.structure.unflatten(bound), *arguments.unflatten(remaining))
+        return code.function(code.bound.filled(remaining), *arguments.unflatten(remaining))
 
     folder = traces_folder()
-    if folder is not None and _is_ours((code.function, *code.others), code.structure):
+    if folder is not None and _is_ours((code.function, *code.bound.others), code.bound.structure):
         description = re.sub(r" at 0x\w+", "", repr((code, arguments, shapes)))
         name = hashlib.sha256(_source_digest() + description.encode()).hexdigest()
         run = _stored(folder / name, run, shapes)
-    run.__name__ = "jaxdemog"  # By which the cache tells our programs from other people's.
-    return jax.jit(run, compiler_options=_compiler_options())
+    return compile_quickly(run)
+
+
+def compile_quickly(function: Callable[..., Any]) -> Any:
+    """`jit` with our options, for a function that is made for the purpose."""
+    function.__name__ = "jaxdemog"  # By which the cache tells our programs from other people's.
+    return jax.jit(function, compiler_options=_compiler_options())
 
 
 def _stored(path: Path, run: Callable[..., Any], shapes: tuple[Any, ...]) -> Callable[..., Any]:

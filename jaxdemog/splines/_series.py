@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 _DROP = 42.0  # Terms this far below the largest, in logs, are left out.
 _MARGIN = 3  # terms, for the error of Stirling's formula in that limit
 _NODES = 128
-_FEW_NODES = 40  # These are enough for small values, which are the common ones.
+_FEW_NODES = 64  # The first terms are enough for small values, which can then share log gammas.
 # A series with more terms than nodes is split smoothly in two. Its head is summed. The rest varies
 # so slowly that its sum is its integral, which the trapezoidal rule gives in log j.
 _HEAD = 32
@@ -84,8 +84,8 @@ def _over_nodes(
     reach = jnp.sqrt(2 * peak * drop) + _MARGIN
     lowest, highest = jnp.maximum(jnp.floor(peak - reach), first), peak + reach + 2 * drop / 3
     return jax.lax.cond(
-        jnp.all(highest - lowest < _FEW_NODES),
-        lambda: function(lowest + np.arange(_FEW_NODES), jnp.zeros(())),
+        jnp.all(highest < first + _FEW_NODES),
+        lambda: function(first + jnp.arange(float(_FEW_NODES)), jnp.zeros(())),
         lambda: function(*_nodes(lowest, highest, first)),
     )
 
@@ -115,17 +115,75 @@ def _tweedie(y: Array, mean: Array, dispersion: Array, power: Array) -> Array:
     peak = positive**below / (below * dispersion)
     shape = below / above
     slope = jnp.log(peak) / above + shape * jnp.log(shape)
-
-    def series(j: Array, weights: Array) -> Array:
-        terms = j * slope[..., None] - log_gamma(j + 1) - log_gamma(j * shape[..., None])
-        return _log_sum(terms + weights)
-
-    normaliser = _over_nodes(series, peak, 1 / above, first=1) - jnp.log(positive)
+    normaliser = _tweedie_series(slope, shape) - jnp.log(positive)
     # A mean of zero would otherwise make NaN of a zero that is certain.
     kernel = mean**below / below + y * jnp.where(y > 0, mean, 1) ** -above / above
     value = jnp.where(y > 0, normaliser, 0) - kernel / dispersion
     valid = (above > 0) & (below > 0) & (dispersion > 0) & (mean >= 0)
     return jnp.where(valid, jnp.where(y < 0, -jnp.inf, value), jnp.nan)
+
+
+@jax.jit
+def _tweedie_expansion(slope: Array, shape: Array) -> tuple[Array, ...]:
+    """The log of the sum over j of exp(j slope) / (j! gamma(j shape)), and five derivatives.
+
+    They are in the slope and in the shape, and then in both twice: moments of j under the terms.
+    """
+
+    def falls(j: Array, shape: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda shape: log_gamma(j * shape), (shape,), (jnp.ones_like(shape),))
+
+    def moments(j: Array, weights: Array) -> tuple[Array, ...]:
+        at = shape[..., None]
+        (log_gammas, fall), (_, bend) = jax.jvp(
+            lambda at: falls(j, at), (at,), (jnp.ones_like(at),)
+        )
+        terms = j * slope[..., None] - (log_gamma(j + 1) + log_gammas - weights)
+        largest = jax.lax.stop_gradient(terms.max(axis=-1))
+        shares = jnp.exp(terms - largest[..., None])
+        total = shares.sum(axis=-1)
+
+        def mean(values: Array) -> Array:
+            return jnp.einsum("...j,...j->...", shares, values) / total
+
+        # Measured from the last node, which is near enough to the mean for little to cancel.
+        more, further = j - j[..., -1:], fall - fall[..., -1:]
+        count, fallen = mean(more), mean(further)
+        return (
+            largest + jnp.log(total),
+            mean(j),
+            -mean(fall),
+            mean(more**2) - count**2,
+            count * fallen - mean(more * further),
+            mean(further**2 - bend) - fallen**2,
+        )
+
+    peak = jnp.exp((slope - shape * jnp.log(shape)) / (1 + shape))
+    return _over_nodes(moments, peak, 1 + shape, first=1)
+
+
+# With these rules, one pass over the terms serves the derivatives along any number of directions.
+@jax.custom_jvp
+def _tweedie_series(slope: Array, shape: Array) -> Array:
+    return _tweedie_expansion(slope, shape)[0]
+
+
+@jax.custom_jvp
+def _tweedie_slopes(slope: Array, shape: Array) -> tuple[Array, ...]:
+    return _tweedie_expansion(slope, shape)[1:3]
+
+
+@_tweedie_series.defjvp
+def _tweedie_series_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
+    by_slope, by_shape = _tweedie_slopes(*primals)
+    return _tweedie_series(*primals), by_slope * tangents[0] + by_shape * tangents[1]
+
+
+@_tweedie_slopes.defjvp
+def _tweedie_slopes_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
+    (in_slope, mixed, in_shape), (one, other) = _tweedie_expansion(*primals)[3:], tangents
+    changes = in_slope * one + mixed * other, mixed * one + in_shape * other
+    return _tweedie_slopes(*primals), changes
 
 
 def _over_terms(function: Callable[[Array, Array], Result], log_rate: Array, nu: Array) -> Result:

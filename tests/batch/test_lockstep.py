@@ -99,10 +99,7 @@ def test_batched_factorisations_neither_hang_nor_compile_again(compilations):
     assert not compilations
 
 
-def test_200_fits_of_one_shape_compile_once(compilations):
-    fit(0, size=7)
-    assert compilations
-    compilations.clear()
+def test_200_plain_fits_compile_nothing_and_keep_no_arrays(compilations):
     before = len(jax.live_arrays())
     assert all(fit(seed, size=7).converged for seed in range(200))
     assert not compilations
@@ -142,9 +139,9 @@ def test_fits_that_share_a_lock_still_end(monkeypatch):
 
 
 def test_a_fit_compiles_each_of_its_five_programs_once(compilations):
-    fit(0, size=6)
+    in_lockstep([functools.partial(fit, 0, size=6)])
     compilations.clear()
-    assert fit(0, size=11).converged
+    assert in_lockstep([functools.partial(fit, 0, size=11)])[0].converged
     assert len(compilations) == 5
 
 

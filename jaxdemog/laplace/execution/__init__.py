@@ -2,18 +2,20 @@
 
 from ..._numerics import select, while_loop
 from ._compiled import Compiled
-from ._lockstep import in_lockstep, is_in_lockstep, run_in_lockstep
+from ._derivatives import Derivatives
+from ._lockstep import in_lockstep, is_in_lockstep, run_together
 from ._sequential import SequentialCompiled, compile_problem
 from ._threads import map_on_spare_core
 
 __all__ = [
     "Compiled",
+    "Derivatives",
     "SequentialCompiled",
     "compile_problem",
     "in_lockstep",
     "is_in_lockstep",
     "map_on_spare_core",
-    "run_in_lockstep",
+    "run_together",
     "select",
     "while_loop",
 ]

@@ -111,3 +111,16 @@ class Compiled:
 
     def sensitivity(self, u: AnyArray, theta: AnyArray, factor: Factor) -> Sensitivity:
         return jax.device_get(self.run("sensitivity", u, theta, factor))
+
+    def total_gradient(
+        self, u: AnyArray, theta: AnyArray, expansion: Expansion, exact: bool
+    ) -> tuple[np.ndarray, Sensitivity | None]:
+        """The objective's gradient at a mode, and the sensitivity if that was found on the way."""
+        assert expansion.pullback is not None
+        by_latent, by_hyper = expansion.pullback
+        sensitivity = self.sensitivity(u, theta, expansion.factor)
+        with np.errstate(all="ignore"):
+            gradient = np.asarray(sensitivity.gradient + by_hyper)
+            if exact:
+                gradient = gradient + np.asarray(by_latent @ sensitivity.mode_jacobian)
+        return gradient, sensitivity

@@ -21,7 +21,7 @@ import numpy as np
 
 from ..._runtime.arrays import PyTree
 from ..._runtime.precision import in_float64
-from ..._runtime.program import Program
+from ..._runtime.program import Program, split_arrays
 from ..hessian import one_blas_thread
 from ..problem import Problem
 
@@ -32,16 +32,13 @@ _PATIENCE_SECONDS = 5.0
 
 
 class _Call(NamedTuple):
-    method: Callable[..., Any]
-    problem: Problem
-    arguments: tuple[Any, ...]
-    answer: Future[Any]
+    """A question. `respond` answers a list of those of its kind, and `waits` if that is costly."""
 
-    @property
-    def kind(self) -> Hashable:
-        leaves, structure = jax.tree.flatten((self.problem, self.arguments))
-        shapes = tuple((leaf.shape, leaf.dtype) if eqx.is_array(leaf) else leaf for leaf in leaves)
-        return self.method, structure, shapes
+    kind: Hashable
+    respond: Callable[[list[Any]], list[Any]]
+    question: Any
+    waits: bool
+    answer: Future[Any]
 
 
 # Set in the threads alone. None on the queue means that a thread has ended.
@@ -87,7 +84,31 @@ def run_in_lockstep(method: Callable[..., Any], problem: PyTree, *arguments: Any
     """`method(problem, *arguments)`, once the other fits are ready too."""
     leaves, structure = jax.tree.flatten(arguments)
     arrays = [leaf if eqx.is_array(leaf) else np.asarray(leaf) for leaf in leaves]
-    call = _Call(method, problem, jax.tree.unflatten(structure, arrays), Future())
+    question = problem, jax.tree.unflatten(structure, arrays)
+    skeleton, arrays = split_arrays(question)
+    kind = method, skeleton, tuple((each.shape, each.dtype) for each in arrays)
+
+    def respond(questions: list[Any]) -> list[Any]:
+        problems, arguments = map(list, zip(*questions, strict=True))
+        return Program(vmapped, (method, problems))(arguments)
+
+    return run_together(kind, respond, question, waits=method is Problem.expand_and_pull_back)
+
+
+def run_together(
+    kind: Hashable, respond: Callable[[list[Any]], list[Any]], question: Any, *, waits: bool = True
+) -> Any:
+    """The answer that `respond` gives, to this question among those of the other fits.
+
+    Args:
+        kind: Questions of one kind go together.
+        respond: From a list of questions to their answers. Outside a lockstep it gets only one.
+        question: This fit's.
+        waits: Whether it costs so much that other kinds should be answered first.
+    """
+    if not is_in_lockstep():
+        return respond([question])[0]
+    call = _Call(kind, respond, question, waits, Future())
     _calls.get().put(call)
     return call.answer.result()
 
@@ -114,9 +135,7 @@ def _serve(calls: queue.SimpleQueue[_Call | None], running: int, width: int) -> 
         if call is not None:
             waiting[call.kind].append(call)
         if waiting and (stuck or not running):
-            # A Hessian costs most, so it waits until every fit wants one.
-            kind = min(waiting, key=lambda k: waiting[k][0].method is Problem.expand_and_pull_back)
-            alike = waiting.pop(kind)
+            alike = waiting.pop(min(waiting, key=lambda kind: waiting[kind][0].waits))
             running += len(alike)
             for first in range(0, len(alike), width):
                 _answer(alike[first : first + width], width)
@@ -125,8 +144,7 @@ def _serve(calls: queue.SimpleQueue[_Call | None], running: int, width: int) -> 
 def _answer(calls: list[_Call], width: int) -> None:
     filled = calls + calls[:1] * (width - len(calls))
     try:
-        program = Program(vmapped, (calls[0].method, [call.problem for call in filled]))
-        results = program([call.arguments for call in filled])
+        results = calls[0].respond([call.question for call in filled])
     except Exception as error:
         for call in calls:
             call.answer.set_exception(error)

@@ -17,6 +17,7 @@ from ..hessian.sequential import Pieces, RiccatiFactor, Steps, Structure, Sweeps
 from ..hessian.staged import StagedHessian
 from ..problem import DAMPINGS, Expansion, Problem, Sensitivity
 from ._compiled import Compiled
+from ._hosted import HostedCompiled, can_be_hosted
 from ._lockstep import is_in_lockstep
 from ._threads import side_by_side
 
@@ -27,10 +28,12 @@ _DEAR = {"dot_general", "reduce_sum", "scan", "gather", "div", "exp", "expm1", "
 
 def compile_problem(problem: Problem) -> Compiled:
     """The quickest programs for a problem that is driven from Python."""
+    if is_in_lockstep():
+        return Compiled(problem)
     large = problem.latent_layout.size >= _FEWEST_LATENTS and problem.profiled is None
-    if large and isinstance(problem.hessian, StagedHessian) and not is_in_lockstep():
+    if large and isinstance(problem.hessian, StagedHessian):
         return SequentialCompiled(problem)
-    return Compiled(problem)
+    return HostedCompiled(problem) if can_be_hosted(problem) else Compiled(problem)
 
 
 class _Sequential(NamedTuple):

@@ -1,7 +1,16 @@
 """The Hessian of the latents: one interface, and the dense, sparse and staged methods."""
 
-from ._cholesky import invert, one_blas_thread
-from ._dense import DenseHessian
-from ._interface import AbstractHessian, Factor
+from ._cholesky import invert, one_blas_thread, unbatched_on_cpu
+from ._dense import DenseHessian, SmallHessian
+from ._interface import AbstractHessian, AbstractProductHessian, Factor
 
-__all__ = ["AbstractHessian", "DenseHessian", "Factor", "invert", "one_blas_thread"]
+__all__ = [
+    "AbstractHessian",
+    "AbstractProductHessian",
+    "DenseHessian",
+    "Factor",
+    "SmallHessian",
+    "invert",
+    "one_blas_thread",
+    "unbatched_on_cpu",
+]

@@ -1,6 +1,6 @@
-"""The log determinant and inverse of a positive definite matrix, in pure JAX.
+"""The log determinant and inverse of a positive definite matrix.
 
-It works by blocks of whole rows, so that nearly all the work is a few large products.
+In JAX it works by blocks of whole rows, so that nearly all the work is a few large products.
 """
 
 import itertools
@@ -62,6 +62,18 @@ def _invert_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any
     (change,) = tangents
     log_determinant, inverse = invert(*primals)
     return (log_determinant, inverse), (jnp.sum(inverse * change), -inverse @ change @ inverse)
+
+
+def invert_on_host(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `invert`, by LAPACK."""
+    from scipy.linalg import lapack
+
+    lower, failed = lapack.dpotrf(matrix.T, lower=1)
+    pivots = np.diagonal(lower)
+    if failed or not np.all(pivots**2 > _ROUNDING * np.diagonal(matrix)):
+        return np.asarray(np.nan), np.full(matrix.shape, np.nan)
+    half = lapack.dpotri(lower, lower=1)[0]
+    return 2 * np.log(pivots).sum(), half + half.T - np.diag(np.diagonal(half))
 
 
 class _Panel(NamedTuple):

@@ -13,6 +13,8 @@ from ..._runtime.arrays import AnyArray, PyTree
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+AGREEMENT = 1e-8  # between the product with a probe and that of the assembled entries
+
 
 class Joint(Protocol):
     """What a back end may ask of a model. `u` and `theta` are flat vectors."""
@@ -38,7 +40,7 @@ class Factor(NamedTuple):
     log_determinant: AnyArray
     inverse: PyTree
     extra: PyTree = None
-    covered: Array | None = None
+    covered: AnyArray | None = None
 
 
 class Selection(NamedTuple):
@@ -70,6 +72,9 @@ class AbstractHessian(eqx.Module):
     products_per_factor: ClassVar[int] = 100
     most_latents_in_pairs: ClassVar[int] = 0
 
+    # Equinox makes a pytree of each bound method, which takes longer than a small solve.
+    __getattribute__ = object.__getattribute__
+
     @abc.abstractmethod
     def assemble(self, model: Joint, u: Array, theta: Array, exact: Array | bool) -> PyTree:
         """The Hessian, in the back end's own storage.
@@ -79,14 +84,14 @@ class AbstractHessian(eqx.Module):
         """
 
     @abc.abstractmethod
-    def damp(self, matrix: PyTree, damping: Array) -> PyTree:
+    def damp(self, matrix: PyTree, damping: AnyArray) -> PyTree:
         """The matrix with `damping` times the size of each diagonal entry added to that entry."""
 
     @abc.abstractmethod
     def factor(self, matrix: PyTree) -> Factor: ...
 
     @abc.abstractmethod
-    def solve(self, factor: Factor, right: AnyArray) -> Array:
+    def solve(self, factor: Factor, right: AnyArray) -> AnyArray:
         """H^-1 times a vector, or times a matrix of columns."""
 
     @abc.abstractmethod
@@ -100,10 +105,33 @@ class AbstractHessian(eqx.Module):
     @abc.abstractmethod
     def to_scipy(self, matrix: PyTree) -> "csr_array": ...
 
-    def covers(self, matrix: PyTree) -> Array | None:
+    def covers(self, matrix: PyTree) -> AnyArray | None:
         """Whether the pattern missed no entry, if the back end has one."""
         return None
 
     def selection(self, factor: Factor) -> Selection | None:
         """H^-1 on the pattern, if the back end has one."""
         return None
+
+
+Products = Callable[[np.ndarray], np.ndarray]
+"""Maps rows of directions to the Hessian's products with them."""
+
+
+class AbstractProductHessian(AbstractHessian):
+    """A back end that needs only products with the Hessian.
+
+    It also damps, factors and solves on NumPy arrays, with nothing compiled.
+    """
+
+    @abc.abstractmethod
+    def product_count(self, size: int) -> float:
+        """How many plain products make the Hessian of `size` latents. Infinite if none do."""
+
+    @abc.abstractmethod
+    def from_products(self, products: Products, size: int) -> np.ndarray:
+        """What `assemble` returns."""
+
+    @abc.abstractmethod
+    def trace_pairs(self, matrix: np.ndarray, inverse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Rows a and b, such that tr(H^-1 dH) is the sum over k of a[k]' dH b[k]."""

@@ -8,6 +8,7 @@ for H, and its "gradient" leaves out the last term.
 """
 
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -31,7 +32,13 @@ class Point:
     gradient: np.ndarray
     status: Status
     expansion: Expansion
-    sensitivity: Sensitivity
+    _sensitivity: Sensitivity | Compiled  # Most points never need it, so it may be left to find.
+
+    @functools.cached_property
+    def sensitivity(self) -> Sensitivity:
+        if isinstance(self._sensitivity, Sensitivity):
+            return self._sensitivity
+        return self._sensitivity.sensitivity(self.u, self.theta, self.expansion.factor)
 
     @property
     def valid(self) -> bool:
@@ -81,18 +88,7 @@ class Marginal:
             return self.move(at, theta).gradient
         u = at.u + at.sensitivity.mode_jacobian @ (theta - at.theta)
         expansion = self.compiled.expand(u, theta, np.array(True), np.array(True))
-        return self._gradient(expansion, self.compiled.sensitivity(u, theta, expansion.factor))
-
-    def _gradient(self, expansion: Expansion, sensitivity: Sensitivity) -> np.ndarray:
-        assert expansion.pullback is not None
-        by_latent, by_hyper = expansion.pullback
-        with np.errstate(all="ignore"):
-            gradient = np.asarray(sensitivity.gradient + by_hyper)
-            return (
-                gradient + np.asarray(by_latent @ sensitivity.mode_jacobian)
-                if self.exact
-                else gradient
-            )
+        return self.compiled.total_gradient(u, theta, expansion, True)[0]
 
     def _evaluate(self, theta: np.ndarray, u: np.ndarray, nearby: Expansion | None) -> Point:
         mode = find_mode(self.compiled, u, theta, nearby, exact=self.exact)
@@ -100,8 +96,7 @@ class Marginal:
         covered = expansion.factor.covered is None or bool(expansion.factor.covered)
         if mode.stationary and not covered:
             check_pattern(self.compiled.problem, u, theta)
-        sensitivity = self.compiled.sensitivity(u, theta, expansion.factor)
-        gradient = self._gradient(expansion, sensitivity)
+        gradient, sensitivity = self.compiled.total_gradient(u, theta, expansion, self.exact)
         log_determinant = float(expansion.factor.log_determinant)
         objective = laplace_value(float(mode.descent.value), log_determinant, len(u))
         status = mode.status
@@ -109,7 +104,7 @@ class Marginal:
             status = Status.NOT_FINITE
         if status is not Status.CONVERGED:
             objective, gradient = np.nan, np.full_like(theta, np.nan)
-        return Point(theta, u, objective, gradient, status, expansion, sensitivity)
+        return Point(theta, u, objective, gradient, status, expansion, sensitivity or self.compiled)
 
 
 def natural_units(at: Point) -> np.ndarray:

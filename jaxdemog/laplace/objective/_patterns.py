@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ..._errors import InputError
 from ..._runtime.arrays import AnyArray, is_traced
+from ..._runtime.program import Program
+from ..execution import Derivatives
 from ..hessian import AbstractHessian, DenseHessian
 from ..hessian.sparse import BATCH, AbstractSparseHessian, Reads, find_pattern, find_reads, open_at
 from ..problem import Problem
@@ -35,7 +36,7 @@ _MOST_ENTRIES = 5e7
 _MOST_WIDENINGS = 4
 _QUICK_SEARCH = 640  # products: enough for chains, lattices and nested factors
 _LONG_SEARCH = 10_000
-_FEW_PRODUCTS = 24  # for a Hessian. With so few, opening the density cannot save much.
+_FEW_PRODUCTS = 48  # for a Hessian. With so few, opening the density cannot save much.
 _SLOW_PRODUCTS = 1_000
 _JITTERS = (0.3, 1e-2, 1e-4, 1e-6, 1e-8, 0.0)
 _REMEMBERED = 8
@@ -218,9 +219,13 @@ def _pattern_at(
     size = len(sources)
     weights = np.random.default_rng(0).uniform(1, 2, size)
     plain = dataclasses.replace(problem, hessian=DenseHessian()).on_device()
+    products: Callable[..., Any] = (
+        Program(_opened_products, (plain, numbers)) if numbers else Derivatives(problem).products
+    )
 
     def probe(pools: np.ndarray) -> np.ndarray:
-        hits = (np.asarray(_probe(plain, numbers, *at, weights, pools)[0]) for at in points)
+        vectors = np.where(pools == np.arange(BATCH)[:, None], weights, 0)
+        hits = (np.asarray(products(*at, vectors)) != 0 for at in points)
         return np.logical_or.reduce([np.zeros((BATCH, size), dtype=bool), *hits])
 
     worthwhile = np.inf if problem.request == "sparse" else size**2 / 4
@@ -232,26 +237,16 @@ def _generic_points(
 ) -> list[_At]:
     """A point near (u, theta) where the Hessian is finite and has no zero by accident, if any."""
     rng = np.random.default_rng(1)
-    plain = dataclasses.replace(problem, hessian=DenseHessian())
+    derivatives = Derivatives(problem)
     for jitter in jitters:
         latent = u + jitter * rng.uniform(-1, 1, len(u))
         hyper = theta + min(jitter, _JITTERS[0]) * rng.uniform(-1, 1, len(theta))
-        if _probe(plain, (), latent, hyper, np.ones(len(u)), np.zeros(len(u), dtype=int))[1]:
+        if np.isfinite(derivatives.products(latent, hyper, np.ones((1, len(u))))).all():
             return [(latent, hyper)]
     return []
 
 
-@eqx.filter_jit
-def _probe(
-    problem: Problem,
-    reads: tuple[int, ...],
-    u: AnyArray,
-    theta: AnyArray,
-    weights: AnyArray,
-    pools: AnyArray,
-) -> tuple[AnyArray, AnyArray]:
-    vectors = jnp.where(pools == jnp.arange(BATCH)[:, None], weights, 0)
-    products = jax.vmap(open_at(problem, reads, jnp.asarray(u), jnp.asarray(theta)).product)(
-        vectors
-    )
-    return products != 0, jnp.isfinite(products).all()
+def _opened_products(
+    bound: tuple[Problem, tuple[int, ...]], u: jax.Array, theta: jax.Array, vectors: jax.Array
+) -> jax.Array:
+    return jax.vmap(open_at(*bound, u, theta).product)(vectors)

@@ -77,7 +77,7 @@ def _mode(problem: Problem, start: AnyArray, theta: Array) -> tuple[Array, Any, 
 
 
 def _missed(factor: Factor) -> Array:
-    return jnp.array(False) if factor.covered is None else ~factor.covered
+    return jnp.array(False) if factor.covered is None else ~jnp.asarray(factor.covered)
 
 
 @eqx.filter_custom_jvp

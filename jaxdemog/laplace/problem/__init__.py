@@ -2,7 +2,7 @@
 
 from ._data import pack, unpack
 from ._faults import check_indices, place_of_nan
-from ._frozen import freeze
+from ._frozen import freeze, has_effects
 from ._layout import Layout, Names
 from ._problem import DAMPINGS, Backend, Expansion, Problem, Sensitivity
 
@@ -16,6 +16,7 @@ __all__ = [
     "Sensitivity",
     "check_indices",
     "freeze",
+    "has_effects",
     "pack",
     "place_of_nan",
     "unpack",

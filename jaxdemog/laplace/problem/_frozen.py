@@ -82,6 +82,11 @@ def freeze(function: Callable[..., PyTree], *arguments: PyTree) -> Callable[...,
     )
 
 
+def has_effects(function: Callable[..., PyTree]) -> bool:
+    """Whether a frozen function does more than return a value, as with `jax.debug.print`."""
+    return isinstance(function, Frozen) and bool(getattr(function.trace.program, "effects", ()))
+
+
 def arrays_of(tree: PyTree) -> list[Any]:
     """The leaves that are a trace's inputs."""
     return list(filter(is_input, jax.tree.leaves(tree)))

@@ -124,7 +124,7 @@ class Problem(eqx.Module):
         return self.derivatives(u, theta, vector)[2]
 
     def solve(self, factor: Factor, right: AnyArray) -> Array:
-        return self.hessian.solve(factor, right)
+        return jnp.asarray(self.hessian.solve(factor, right))
 
     def expand(self, u: AnyArray, theta: AnyArray, exact: AnyArray, at_mode: AnyArray) -> Expansion:
         """Factor the Hessian. The pullback is left to whoever differentiates the objective."""

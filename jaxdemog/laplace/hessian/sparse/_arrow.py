@@ -13,11 +13,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...._runtime.arrays import AnyArray, namespace
 from .._cholesky import unbatched_on_cpu
 
 # Up to this size a block is worked entry by entry, which XLA fuses, and not by library calls.
 _TINY = 4
-_ROUNDING = 1e-13
+ROUNDING = 1e-13
 
 
 class Arrow(NamedTuple):
@@ -30,10 +31,10 @@ class Arrow(NamedTuple):
         corner: `[m, m]`, C.
     """
 
-    left: Array
-    diagonal: Array
-    coupling: Array
-    corner: Array
+    left: Any
+    diagonal: Any
+    coupling: Any
+    corner: Any
 
 
 class ArrowFactor(NamedTuple):
@@ -100,13 +101,14 @@ def factorise(matrix: Arrow) -> tuple[Array, ArrowFactor]:
 
     pivots = diagonal_of(roots, corner_root) ** -2
     # A pivot that is all rounding error belongs to a singular matrix.
-    regular = jnp.all(pivots > _ROUNDING * diagonal_of(matrix.diagonal, matrix.corner))
+    regular = jnp.all(pivots > ROUNDING * diagonal_of(matrix.diagonal, matrix.corner))
     log_determinant = jnp.where(regular, jnp.log(pivots).sum(), jnp.nan)
     return log_determinant, ArrowFactor(roots, multipliers, response, corner_root)
 
 
-def diagonal_of(blocks: Array, corner: Array) -> Array:
-    return jnp.concatenate([jnp.diagonal(blocks, axis1=1, axis2=2).ravel(), jnp.diagonal(corner)])
+def diagonal_of(blocks: AnyArray, corner: AnyArray) -> AnyArray:
+    xp = namespace(blocks)
+    return xp.concatenate([xp.diagonal(blocks, axis1=1, axis2=2).ravel(), xp.diagonal(corner)])
 
 
 def _whiten(roots: Array, multipliers: Array, columns: Array) -> Array:

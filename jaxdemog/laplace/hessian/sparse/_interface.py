@@ -3,20 +3,16 @@
 import abc
 from typing import TYPE_CHECKING, ClassVar
 
-import jax.numpy as jnp
-from jax import Array
-
-from ...._runtime.arrays import AnyArray
-from .._interface import AbstractHessian
+from ...._runtime.arrays import AnyArray, namespace
+from .._interface import AbstractProductHessian
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-AGREEMENT = 1e-8  # between the product with a probe and that of the assembled entries
 PRODUCTS_AT_ONCE = 16
 
 
-class AbstractSparseHessian(AbstractHessian):
+class AbstractSparseHessian(AbstractProductHessian):
     """A Hessian on a pattern. One product more, with a probe, checks that nothing was missed."""
 
     name: ClassVar[str] = "sparse"
@@ -25,6 +21,7 @@ class AbstractSparseHessian(AbstractHessian):
     def pattern(self) -> "csr_array": ...
 
     @staticmethod
-    def in_own_units(probe: AnyArray, diagonal: Array) -> Array:
+    def in_own_units(probe: AnyArray, diagonal: AnyArray) -> AnyArray:
         """The probe in each latent's own units, so that no large entry hides a missed one."""
-        return jnp.asarray(probe) / jnp.sqrt(jnp.where(diagonal != 0, jnp.abs(diagonal), 1))
+        xp = namespace(diagonal)
+        return xp.asarray(probe) / xp.sqrt(xp.where(diagonal != 0, xp.abs(diagonal), 1))

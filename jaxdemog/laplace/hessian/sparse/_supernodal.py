@@ -1,6 +1,7 @@
 """The sparse back end for any pattern: products for the entries, and a supernodal factor."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -10,13 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...._runtime.arrays import AnyArray
+from ...._runtime.arrays import AnyArray, add_at, namespace
 from ...._runtime.host import on_host, symmetric_product
 from ...._sparse import Analysis, SparseFactor
 from .._dense import map_in_chunks
-from .._interface import Factor, Joint, Selection
+from .._interface import AGREEMENT, Factor, Joint, Products, Selection
 from ._colouring import Colouring, fewest_products
-from ._interface import AGREEMENT, PRODUCTS_AT_ONCE, AbstractSparseHessian
+from ._interface import PRODUCTS_AT_ONCE, AbstractSparseHessian
 from ._reads import Reads, open_at
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ class SupernodalHessian(AbstractSparseHessian):
             self.products,
             chunk=PRODUCTS_AT_ONCE,
         )
-        terms = products[jnp.asarray(self.colours)[columns], rows] * (1 + (rows != columns))
+        terms = products[jnp.asarray(self.colours)[columns], rows] * self._doubled
         if self.reads:
             terms *= opened.slopes[rows] * opened.slopes[columns]
         folded = jnp.zeros(self._count).at[self.slots].add(terms)
@@ -85,27 +86,44 @@ class SupernodalHessian(AbstractSparseHessian):
         check = open_at(model, (), fixed_u, fixed_theta).product(self._scaled_probe(fixed))
         return jnp.concatenate([folded, jax.lax.stop_gradient(check)])
 
-    def covers(self, matrix: Array) -> Array:
-        folded, check = jnp.split(matrix, [self._count])
-        entries = jnp.asarray(self.entries)
-        terms = folded / 2 * self._scaled_probe(folded)[entries[::-1]]
-        total, size = (jnp.zeros_like(check).at[entries].add(each) for each in (terms, abs(terms)))
-        return ~jnp.any(jnp.abs(total - check) > AGREEMENT * size)
+    def product_count(self, size: int) -> float:
+        return math.inf if self.reads else self.products
 
-    def damp(self, matrix: Array, damping: Array) -> Array:
-        size = jnp.abs(matrix[self.diagonal])
-        return matrix.at[self.diagonal].add(damping * jnp.where(size > 0, size, 1))
+    def from_products(self, products: Products, size: int) -> np.ndarray:
+        terms = products(self._seeds).take(self._places) * self._doubled
+        folded = add_at(self._count, self.slots, terms)
+        return np.append(folded, products(np.asarray(self._scaled_probe(folded))[None]))
 
-    def factor(self, matrix: Array) -> Factor:
-        log_determinant, store, inverse = _factor(self.analysis, matrix[: self._count])
-        return Factor(log_determinant, jnp.pad(inverse, (0, self.analysis.size)), store)
+    def trace_pairs(self, matrix: np.ndarray, inverse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        weights = np.zeros((self.products, len(self.colours)))
+        weights.put(self._places, inverse[self.slots] * self._doubled)
+        return self._seeds, weights
 
-    def solve(self, factor: Factor, right: AnyArray) -> Array:
+    def covers(self, matrix: Any) -> AnyArray:
+        folded, check = matrix[: self._count], matrix[self._count :]
+        terms = folded / 2 * self._scaled_probe(folded)[self.entries[::-1]]
+        total, size = (add_at(len(check), self.entries, each) for each in (terms, abs(terms)))
+        return ~(abs(total - check) > AGREEMENT * size).any()
+
+    def damp(self, matrix: AnyArray, damping: AnyArray) -> AnyArray:
+        size = abs(matrix[self.diagonal])
+        added = damping * namespace(matrix).where(size > 0, size, 1)
+        return matrix + add_at(len(matrix), self.diagonal, added)
+
+    def factor(self, matrix: AnyArray) -> Factor:
+        xp = namespace(matrix)
+        factorise: Any = _factorise if xp is np else _factor
+        log_determinant, store, inverse = factorise(self.analysis, matrix[: self._count])
+        return Factor(log_determinant, xp.pad(inverse, (0, self.analysis.size)), store)
+
+    def solve(self, factor: Factor, right: AnyArray) -> AnyArray:
         if right.size == 0:
-            return jnp.asarray(right)
+            return right
+        if namespace(right, factor.extra) is np:
+            return _solve(self.analysis, np.asarray(right), factor.extra)
         return symmetric_product(functools.partial(_solve, self.analysis), right, factor.extra)
 
-    def variances(self, factor: Factor) -> Array:
+    def variances(self, factor: Factor) -> AnyArray:
         return factor.inverse[self.diagonal]
 
     def square_root(self, factor: Factor) -> Callable[[AnyArray], AnyArray]:
@@ -143,20 +161,33 @@ class SupernodalHessian(AbstractSparseHessian):
     def _count(self) -> int:
         return len(self.analysis.rows)
 
-    def _scaled_probe(self, folded: Array) -> Array:
+    @property
+    def _seeds(self) -> np.ndarray:
+        return np.arange(self.products)[:, None] == np.asarray(self.colours)
+
+    @property
+    def _places(self) -> np.ndarray:
+        """Of each term among the products, end to end."""
+        return np.asarray(self.colours[self.terms[1]] * len(self.colours) + self.terms[0])
+
+    @property
+    def _doubled(self) -> AnyArray:
+        return 1 + (self.terms[0] != self.terms[1])
+
+    def _scaled_probe(self, folded: AnyArray) -> Any:
         return self.in_own_units(self.probe, folded[self.diagonal])
+
+
+def _factorise(analysis: Analysis, folded: np.ndarray) -> tuple[np.float64, np.ndarray, np.ndarray]:
+    """The log determinant, the factor's store, and the inverse on the pattern."""
+    log_determinant, factor = SparseFactor.of(analysis, folded)
+    return np.float64(log_determinant), factor.store, factor.selected_inverse()
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=[0])
 def _factor(analysis: Analysis, folded: Array) -> tuple[Array, Array, Array]:
-    """The log determinant, the factor's store, and the inverse on the pattern."""
-
-    def factorise(folded: np.ndarray) -> tuple[np.float64, np.ndarray, np.ndarray]:
-        log_determinant, factor = SparseFactor.of(analysis, folded)
-        return np.float64(log_determinant), factor.store, factor.selected_inverse()
-
     store = jax.ShapeDtypeStruct((analysis.stored,), folded.dtype)
-    return on_host(factorise, (np.zeros(()), store, folded), folded)
+    return on_host(functools.partial(_factorise, analysis), (np.zeros(()), store, folded), folded)
 
 
 @_factor.defjvp

@@ -1,0 +1,7 @@
+"""Running traced programs in NumPy, where compiling them would take longer than the work."""
+
+from ._routine import Routine
+from ._scaling import gather_factors
+from ._tape import Slot, Tape
+
+__all__ = ["Routine", "Slot", "Tape", "gather_factors"]
