@@ -4,7 +4,16 @@ The engine and the splines are built on them, and so are the smoothers, which mo
 """
 
 from ._bsplines import bspline_rows
-from ._control_flow import select, while_loop
+from ._control_flow import branch, select, while_loop
 from ._newton import ROUNDING, Minimum, is_progress, newton
 
-__all__ = ["ROUNDING", "Minimum", "bspline_rows", "is_progress", "newton", "select", "while_loop"]
+__all__ = [
+    "ROUNDING",
+    "Minimum",
+    "branch",
+    "bspline_rows",
+    "is_progress",
+    "newton",
+    "select",
+    "while_loop",
+]

@@ -29,6 +29,17 @@ def while_loop(
     return state
 
 
+def branch(
+    condition: AnyArray, if_true: Callable[[], State], if_false: Callable[[], State]
+) -> State:
+    """`lax.cond`, or Python's `if` on a NumPy boolean."""
+    if not is_jax(condition):
+        return if_true() if condition else if_false()
+    import jax
+
+    return jax.lax.cond(condition, if_true, if_false)
+
+
 def select(condition: AnyArray, if_true: State, if_false: State) -> State:
     """One of two pytrees of the same structure."""
     xp = namespace(condition)

@@ -115,7 +115,7 @@ def _extra_files(result: Reconstruction, options: Options) -> tuple[dict[str, st
         from ..report import render_report
 
         try:
-            files["report.html"] = render_report(result)
+            files["report.html"] = render_report(result, atlas="../index.html")
         except Exception as error:
             return files, [f"The report could not be drawn ({type(error).__name__}: {error})."]
     return files, []

@@ -1,7 +1,7 @@
 """Models whose observations are a predictor plus normal errors, fitted among the rows."""
 
 from ._model import LinearisedLaplace
-from ._parts import ErrorPart, LatentPart
+from ._parts import ErrorPart, KroneckerSums, LatentPart
 from ._result import LinearisedFit
 
-__all__ = ["ErrorPart", "LatentPart", "LinearisedFit", "LinearisedLaplace"]
+__all__ = ["ErrorPart", "KroneckerSums", "LatentPart", "LinearisedFit", "LinearisedLaplace"]

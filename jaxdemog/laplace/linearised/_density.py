@@ -14,8 +14,8 @@ from jax.scipy.stats import norm
 
 from ..._runtime.arrays import PyTree
 from ..problem import Layout
-from ._marginal import Structure
 from ._predictor import BoundPredictor
+from ._structure import Structure
 
 
 def density_data(structure: Structure, parts: tuple[str, ...]) -> dict[str, PyTree]:
@@ -26,7 +26,10 @@ def density_data(structure: Structure, parts: tuple[str, ...]) -> dict[str, PyTr
         "y": np.nan_to_num(structure.observed),
         "keep": structure.seen.astype(float),
         "variance": np.array(structure.variance),
-        "errors": dict(zip(errors, map(tuple, structure.errors), strict=True)),
+        "errors": {
+            name: (rows, np.asarray(matrix))
+            for name, (rows, matrix) in zip(errors, structure.errors, strict=True)
+        },
         "priors": {name: np.array(prior) for name, *prior in priors if 0 < prior[1] < math.inf},
     }
 

@@ -1,7 +1,8 @@
 """`LinearisedLaplace`, and the checks of what it is given."""
 
+import contextlib
 from collections.abc import Callable, Mapping
-from typing import get_args
+from typing import Any, get_args
 
 import jax
 import numpy as np
@@ -11,14 +12,19 @@ from ..._errors import InputError, did_you_mean
 from ..._runtime.arrays import PyTree
 from ..._runtime.precision import require_float64
 from .._fit import FitError, Uncertainty
+from ..execution import is_in_lockstep
 from ..hessian import one_blas_thread
 from ..problem import Layout, freeze
 from ..search import Step
+from ._device import Task, run_on_device
 from ._iteration import MAX_STEPS, Iteration
-from ._marginal import Structure
 from ._parts import Block, ErrorPart, LatentPart, check_prior
 from ._predictor import Predictor, RowFunction, count_rows
 from ._result import Binding, LinearisedFit, conclude
+from ._structure import Structure
+
+# With more rows, factors are so large that BLAS gains from threads of its own.
+_MOST_ROWS_ON_ONE_THREAD = 1500
 
 
 class LinearisedLaplace:
@@ -92,15 +98,22 @@ class LinearisedLaplace:
         hyper = _started("hyper_start", binding.hyper(structure.centre), hyper_start)
         u, theta = np.asarray(predictor.layout.flatten(latent)), np.array([*hyper.values()])
 
-        linearise = binding.linearise_at(structure.seen)
-        with one_blas_thread():
-            if structure.factor(theta) is None:
+        options: dict[str, Any] = {"optimise": optimise, "max_steps": max_steps}
+        options["on_step"] = on_step or (lambda _: None)
+        is_large = structure.count > _MOST_ROWS_ON_ONE_THREAD
+        with contextlib.nullcontext() if is_large else one_blas_thread():
+            if not np.isfinite(np.trace(structure.factor(theta))):
                 raise InputError(
                     "The covariance of the errors is not positive definite. Give every row a "
                     "variance, or an error part of its own."
                 )
-            iteration = Iteration(structure, linearise, on_step or (lambda _: None))
-            outcome = iteration.run(u, theta, optimise=optimise, max_steps=max_steps)
+            # On the CPU, LAPACK takes any number of rows, where XLA would compile each anew.
+            if is_in_lockstep() or jax.default_backend() != "cpu":
+                seen = jax.tree.map(lambda leaf: leaf[structure.seen], rows)
+                outcome = run_on_device(Task(predictor.bound, seen, structure, u, theta), **options)
+            else:
+                linearise = binding.linearise_at(structure.seen)
+                outcome = Iteration(structure, linearise, **options).run(u, theta)
             fit = conclude(binding, outcome, uncertainty, average_variances)
         if throw and not fit.status.succeeded:
             raise FitError(fit)

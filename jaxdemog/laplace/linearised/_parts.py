@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,11 +51,39 @@ def check_prior(name: str, part: LatentPart | ErrorPart) -> None:
         )
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class KroneckerSums:
+    """The covariance of rows that each sum one group's cells, whose own is `between` x `within`.
+
+    It stands for that matrix, which is made only for as long as something needs it whole.
+
+    Attributes:
+        groups: That of each row.
+        weights: Of the cells in each row's sum: `[rows, cells]`.
+    """
+
+    between: np.ndarray
+    within: np.ndarray
+    groups: np.ndarray
+    weights: np.ndarray
+    ndim: ClassVar[int] = 2
+
+    def __array__(self, dtype: object = None, copy: object = None) -> np.ndarray:
+        matrix = self.weights @ self.within @ self.weights.T
+        for group in np.unique(self.groups):
+            matrix[self.groups == group] *= self.between[group, self.groups]
+        return matrix
+
+    def among(self, kept: np.ndarray) -> Self:
+        """The same covariance over some of its rows."""
+        return dataclasses.replace(self, groups=self.groups[kept], weights=self.weights[kept])
+
+
 class Block(NamedTuple):
     """A covariance over all rows that is zero outside `rows`. A vector stands for a diagonal."""
 
     rows: np.ndarray
-    matrix: np.ndarray
+    matrix: np.ndarray | KroneckerSums
 
     @classmethod
     def of(cls, name: str, part: ErrorPart, count: int) -> Self:
@@ -66,24 +94,22 @@ class Block(NamedTuple):
                 rows = np.atleast_1d(rows[np.asarray(part.rows)])
             except IndexError as error:
                 raise InputError(f"The rows of the part {name!r} are wrong: {error}.") from None
+        if isinstance(part.covariance, KroneckerSums):
+            return cls(rows, part.covariance)
         matrix = np.asarray(part.covariance, dtype=np.float64)
         if matrix.shape not in ((len(rows),), (len(rows),) * 2) or len(set(rows)) < len(rows):
             raise InputError(
                 f"The part {name!r} has {len(set(rows))} distinct rows, and a covariance of shape "
                 f"{matrix.shape}."
             )
-        block = cls(rows, matrix)
+        diagonal = matrix if matrix.ndim == 1 else np.diagonal(matrix)
         asymmetry = np.abs(matrix - matrix.T).max(initial=0)
-        if not asymmetry <= 1e-10 * np.abs(matrix).max(initial=0) or (block.diagonal < 0).any():
+        if not asymmetry <= 1e-10 * np.abs(matrix).max(initial=0) or (diagonal < 0).any():
             raise InputError(
                 f"The covariance of the part {name!r} must be finite and symmetric, with no "
                 "negative variance."
             )
-        return block
-
-    @property
-    def diagonal(self) -> np.ndarray:
-        return self.matrix if self.matrix.ndim == 1 else np.diagonal(self.matrix)
+        return cls(rows, matrix)
 
     @property
     def selector(self) -> slice | np.ndarray:
@@ -93,14 +119,17 @@ class Block(NamedTuple):
 
     def among(self, kept: np.ndarray) -> "Block":
         """The same covariance over the rows that a mask keeps."""
-        inside = kept[self.rows]
-        matrix = self.matrix if inside.all() else self.matrix[np.ix_(*[inside] * self.matrix.ndim)]
+        inside, matrix = kept[self.rows], self.matrix
+        if isinstance(matrix, KroneckerSums):
+            matrix = matrix if inside.all() else matrix.among(inside)
+        elif not inside.all():
+            matrix = matrix[np.ix_(*[inside] * matrix.ndim)]
         return Block((np.cumsum(kept) - 1)[self.rows[inside]], matrix)
 
     def times_own_columns(self, left: np.ndarray) -> np.ndarray:
         """The columns `rows` of `left` times this covariance. The others are zero."""
-        columns = left[..., self.selector]
-        return columns * self.matrix if self.matrix.ndim == 1 else columns @ self.matrix
+        columns, matrix = left[..., self.selector], np.asarray(self.matrix)
+        return columns * matrix if matrix.ndim == 1 else columns @ matrix
 
     def applied_to(self, left: np.ndarray) -> np.ndarray:
         """The whole product of `left` and this covariance."""

@@ -17,9 +17,11 @@ import functools
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import lapack
 
-from ._marginal import Marginal, Point, Structure, cholesky
+from ._algebra import cholesky, whiten
+from ._marginal import Marginal, Point
+from ._structure import Structure
 
 # A normal overstates the upper tail of a vague theta, where the likelihood soon falls steeply.
 _MOST_WIDENING = 0.5
@@ -41,6 +43,7 @@ class RowPosterior:
 
     @property
     def structure(self) -> Structure:
+        assert isinstance(self.marginal.structure, Structure)
         return self.marginal.structure
 
     @functools.cached_property
@@ -52,15 +55,13 @@ class RowPosterior:
         if not (self.averaged and self.hyper_root.any()):
             return self.point
         widening = np.minimum((self.hyper_root**2).sum(axis=1), _MOST_WIDENING)
-        widened = self.marginal.evaluate(self.point.theta + widening)
-        assert widened is not None  # Larger variances keep K positive definite.
-        return widened
+        return self.marginal.evaluate(self.point.theta + widening)
 
     def scaled_precision(self) -> np.ndarray:
         """H for the latents over their standard deviations, which is well conditioned."""
         factor = self.structure.factor(self._for_variances.theta)
-        scaled = self.marginal.at.jacobian * self.structure.latent_sds(self._for_variances.theta)
-        whitened = solve_triangular(factor, scaled, lower=True, check_finite=False)
+        whitened = whiten(factor, self.marginal.at.jacobian)
+        whitened *= self.structure.latent_sds(self._for_variances.theta)
         return whitened.T @ whitened + np.eye(len(self.mode))
 
     @functools.cached_property

@@ -1,7 +1,7 @@
 """A predictor's values and Jacobian, by a reverse sweep for each row."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -9,27 +9,28 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..._errors import InputError
-from ..._runtime.arrays import PyTree
+from ..._runtime.arrays import PyTree, namespace
 from ..._runtime.program import Program
-from ..execution import is_in_lockstep, map_on_spare_core, run_in_lockstep
+from ..execution import map_on_spare_core
 from ..problem import Layout
 
 RowFunction = Callable[[PyTree, PyTree, PyTree], jax.Array]
 
 # Rows go through in chunks of one size, so that data sets of any length share one program.
-_CHUNK = 32
+CHUNK = 32
 
 
 class Linearisation(NamedTuple):
     """h(u) and dh/du, with a row for each row."""
 
-    u: np.ndarray
-    values: np.ndarray
-    jacobian: np.ndarray
+    u: Any
+    values: Any
+    jacobian: Any
 
     @property
-    def is_finite(self) -> bool:
-        return bool(np.isfinite(self.values).all() and np.isfinite(self.jacobian).all())
+    def is_finite(self) -> Any:
+        xp = namespace(self.values)
+        return xp.isfinite(self.values).all() & xp.isfinite(self.jacobian).all()
 
 
 class BoundPredictor(eqx.Module):
@@ -65,18 +66,13 @@ class Predictor:
         values, jacobian = np.empty(count), np.empty((count, len(u)))
 
         def fill(start: int) -> None:
-            index = np.minimum(np.arange(start, start + _CHUNK), count - 1)
-            results = self._run(u, jax.tree.map(lambda leaf: leaf[index], rows))
+            index = np.minimum(np.arange(start, start + CHUNK), count - 1)
+            results = self._program(u, jax.tree.map(lambda leaf: leaf[index], rows))
             for whole, chunk in zip((values, jacobian), results, strict=True):
-                whole[start : start + _CHUNK] = np.asarray(chunk)[: count - start]
+                whole[start : start + CHUNK] = np.asarray(chunk)[: count - start]
 
-        map_on_spare_core(fill, range(0, count, _CHUNK))
+        map_on_spare_core(fill, range(0, count, CHUNK))
         return Linearisation(u, values, jacobian)
-
-    def _run(self, u: np.ndarray, rows: PyTree) -> tuple[jax.Array, jax.Array]:
-        if is_in_lockstep():
-            return run_in_lockstep(BoundPredictor.differentiate, self.bound, u, rows)
-        return self._program(u, rows)
 
 
 def count_rows(rows: PyTree) -> int:

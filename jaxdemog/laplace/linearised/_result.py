@@ -19,11 +19,12 @@ from .._laplace import Laplace
 from ..execution import map_on_spare_core
 from ..problem import Layout, Problem, freeze, pack
 from ..uncertainty import Posterior
+from ._curvature import hessian
 from ._density import density_data, exact_density, linearised_density
 from ._iteration import MAX_STEPS, Iteration, Outcome
-from ._marginal import Structure
 from ._posterior import RowPosterior
 from ._predictor import Linearisation, Predictor
+from ._structure import Structure
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -236,10 +237,11 @@ class LinearisedFit(Fit):
         """The last linearisation, with the rows that were not observed."""
         posterior = self._approximation()
         at, seen = posterior.marginal.at, posterior.structure.seen
+        if seen.all():
+            return at.values, at.jacobian
         values, jacobian = np.empty(len(seen)), np.empty((len(seen), len(at.u)))
         values[seen], jacobian[seen] = at.values, at.jacobian
-        if not seen.all():
-            _, values[~seen], jacobian[~seen] = self._binding.linearise_at(~seen)(at.u)
+        _, values[~seen], jacobian[~seen] = self._binding.linearise_at(~seen)(at.u)
         return values, jacobian
 
     @property
@@ -293,8 +295,9 @@ class LinearisedFit(Fit):
         spread = np.where(posterior.structure.free, np.inf, 0)
         observed = np.where(seen, data, np.nan)
         structure = dataclasses.replace(posterior.structure, observed=observed, spread=spread)
-        iteration = Iteration(structure, binding.linearise_at(structure.seen), lambda _: None)
-        status, _, point, _ = iteration.run(u, theta, optimise=False, max_steps=MAX_STEPS)
+        linearise = binding.linearise_at(structure.seen)
+        iteration = Iteration(structure, linearise, optimise=False, max_steps=MAX_STEPS)
+        status, _, point, _ = iteration.run(u, theta)
         gradient = point.gradient if point is not None and status.succeeded else np.nan * theta
         return self._exact_problem(structure), gradient[binding.sorting]
 
@@ -310,7 +313,9 @@ def conclude(
     if marginal is not None and point is not None:
         root, free = np.zeros((len(theta), 0)), marginal.structure.free
         if uncertainty == "full" and free.any():
-            values, vectors = np.linalg.eigh(marginal.hessian(point))
+            assert isinstance(marginal.structure, Structure)
+            curvature = hessian(marginal.structure, marginal.at.jacobian, point)
+            values, vectors = np.linalg.eigh(curvature)
             flat_directions = np.abs(vectors[:, values < _FLAT])
             flat[free] = (flat_directions > _ALONG_FLAT_DIRECTION * flat_directions.max(0)).any(1)
             if flat.any():
@@ -327,7 +332,7 @@ def conclude(
         status=status,
         method="linearised",
         hessian="rows",
-        objective=np.nan if point is None else point.objective,
+        objective=np.nan if point is None else float(point.objective),
         hyper=hyper,
         latent=latent,
         gradient=jax.device_put(binding.hyper(theta if point is None else point.gradient)),

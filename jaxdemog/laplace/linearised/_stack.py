@@ -5,7 +5,7 @@ LAPACK's lower triangle.
 """
 
 import collections
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,63 +18,73 @@ class Stack(NamedTuple):
     """Parts that have the same rows, and are all diagonal or all not.
 
     Attributes:
-        parts: Their places in theta.
+        parts: Their places among the parts of their kind.
         entries: `[parts, cells]`.
-        cells: Where those lie in the upper triangle of the flat matrix over all rows.
-        counts: How often each occurs in the whole matrix.
+        cells: Where those lie in the matrix over all rows: a mask of a corner, or flat places.
+        diagonal: Which entries lie on the diagonal.
     """
 
     parts: list[int]
     rows: np.ndarray
     entries: np.ndarray
     cells: np.ndarray
-    counts: np.ndarray
+    diagonal: np.ndarray
 
     @classmethod
-    def of(cls, blocks: Sequence[Block], size: int, first_part: int = 0) -> list[Self]:
+    def of(cls, blocks: Mapping[int, Block], size: int) -> list[Self]:
         """The stacks of blocks that cover some of `size` rows."""
         groups = collections.defaultdict(list)
-        for number, block in enumerate(blocks):
+        for part, block in blocks.items():
             if len(block.rows):
-                groups[block.rows.tobytes(), block.matrix.ndim].append(number)
+                groups[block.rows.tobytes(), block.matrix.ndim].append(part)
         stacks = []
-        for (_, dimensions), numbers in groups.items():
-            rows, matrices = blocks[numbers[0]].rows, [blocks[each].matrix for each in numbers]
-            if dimensions == 2:
-                matrices = [lapack.dtrttp(each.T, uplo="L")[0] for each in matrices]
-            parts = [first_part + each for each in numbers]
-            stacks.append(cls(parts, rows, np.array(matrices), *_cells(rows, size, dimensions)))
+        for (_, dimensions), parts in groups.items():
+            stacks.append(cls._blank(parts, blocks[parts[0]].rows, size, dimensions))
+            for part, packed in zip(parts, stacks[-1].entries, strict=True):
+                matrix = np.asarray(blocks[part].matrix)
+                packed[:] = matrix if dimensions == 1 else lapack.dtrttp(matrix.T, uplo="L")[0]
         return stacks
 
     @classmethod
-    def blank(cls, size: int) -> Self:
-        """One of no parts, over all rows."""
-        rows = np.arange(size)
-        return cls([], rows, np.empty(0), *_cells(rows, size, 2))
+    def of_roots(cls, roots: Mapping[int, np.ndarray]) -> Self:
+        """Parts on all rows, whose covariances are each R R'."""
+        size = len(next(iter(roots.values())))
+        stack = cls._blank(list(roots), np.arange(size), size, 2)
+        square = np.zeros((size, size), order="F")
+        for root, packed in zip(roots.values(), stack.entries, strict=True):
+            square = blas.dsyrk(1, root.T, 0, square, trans=1, lower=1, overwrite_c=1)
+            packed[:] = lapack.dtrttp(square, uplo="L")[0]
+        return stack
 
-    def with_roots(self, roots: Sequence[np.ndarray]) -> Self:
-        """The first parts of theta on these rows, whose covariances are each R R'."""
-        entries = np.zeros((len(roots), len(self.cells)))
-        for root, packed in zip(roots, entries, strict=True):
-            if root.size:
-                packed[:] = lapack.dtrttp(blas.dsyrk(1, root.T, trans=1, lower=1), uplo="L")[0]
-        return self._replace(parts=list(range(len(roots))), entries=entries)
+    @classmethod
+    def _blank(cls, parts: list[int], rows: np.ndarray, size: int, dimensions: int) -> Self:
+        count, steps = len(rows), np.arange(len(rows))
+        if dimensions == 1:
+            return cls(parts, rows, np.empty((len(parts), count)), rows * (size + 1), steps)
+        cells = steps[:, None] <= steps
+        if (np.diff(rows) != 1).any():
+            one, other = rows[np.array(np.nonzero(cells))]
+            cells = np.minimum(one, other) * size + np.maximum(one, other)
+        entries = np.empty((len(parts), count * (count + 1) // 2))
+        return cls(parts, rows, entries, cells, steps * count - steps * (steps - 1) // 2)
 
     def add_to(self, upper: np.ndarray, variances: np.ndarray) -> None:
-        upper.ravel()[self.cells] += variances[self.parts] @ self.entries
+        self._within(upper)[self.cells] += variances @ self.entries
 
     def traces(self, upper: np.ndarray) -> np.ndarray:
         """The trace of each part's product with a symmetric matrix."""
-        return self.entries @ (upper.ravel()[self.cells] * self.counts)
+        packed = self._within(upper)[self.cells]
+        packed[self.diagonal] /= 2
+        return 2 * (self.entries @ packed)
 
     def products(self, vector: np.ndarray) -> np.ndarray:
         """Each part's covariance times a vector, in this stack's rows: `[parts, rows]`."""
         own = vector[self.rows]
-        if len(self.cells) == len(own):
+        if self.entries.shape[1] == len(own):
             return self.entries * own
         return np.array([blas.dspmv(len(own), 1, each, own, lower=1) for each in self.entries])
 
-
-def _cells(rows: np.ndarray, size: int, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
-    one, other = (rows, rows) if dimensions == 1 else rows[np.array(np.triu_indices(len(rows)))]
-    return np.minimum(one, other) * size + np.maximum(one, other), np.where(one == other, 1.0, 2.0)
+    def _within(self, upper: np.ndarray) -> np.ndarray:
+        """The view of the matrix that `cells` index."""
+        run = slice(self.rows[0], self.rows[-1] + 1)
+        return upper[run, run] if self.cells.ndim == 2 else upper.ravel()

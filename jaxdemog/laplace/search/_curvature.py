@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._runtime.arrays import namespace
 from ..objective import Point
 
 _LEAST_RELATIVE_EIGENVALUE = 1e-12
@@ -40,19 +41,18 @@ def positive_definite(matrix: np.ndarray, units: np.ndarray) -> np.ndarray:
 
 def updated(matrix: np.ndarray, secants: Sequence[Secant]) -> np.ndarray:
     """BFGS updates, with Powell's damping to keep the matrix positive definite."""
+    xp = namespace(matrix)
     for step, change in secants:
         expected = matrix @ step
         believed, seen = step @ expected, step @ change
-        if not believed > 0:
-            continue
-        if seen < _POWELL * believed:
+        with np.errstate(all="ignore"):
             share = (1 - _POWELL) * believed / (believed - seen)
-            change = share * change + (1 - share) * expected
-        matrix = (
-            matrix
-            - np.outer(expected, expected) / believed
-            + np.outer(change, change) / (step @ change)
-        )
+            change = xp.where(
+                seen < _POWELL * believed, share * change + (1 - share) * expected, change
+            )
+            lost = xp.outer(expected, expected) / believed
+            gained = xp.outer(change, change) / (step @ change)
+            matrix = xp.where(believed > 0, matrix - lost + gained, matrix)
     return matrix
 
 

@@ -13,12 +13,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ...laplace.linearised import KroneckerSums
 from ..specification import PartSettings
 from ._correlations import autoregressive, between_sexes, distances, matern
 from ._part import Country, Departure, ErrorOfRows, Errors, Part, Root
 
 # Undercounts are padded to a multiple of this many, so that countries share compiled programs.
 _CENSUS_SLOTS = 16
+_MOST_ROWS_HELD_WHOLE = 1200  # With more, as of a register, covariances stay as their factors.
 _MOST_FADING = 1.5  # In the log of a standard deviation.
 # Errors that grow with age do so by their own size in this many years.
 _YEARS_OF_GROWTH = 30
@@ -83,16 +85,19 @@ class CensusError(Part):
     def errors(self, settings: PartSettings, counts: Counts) -> Iterator[tuple[str, Errors]]:
         between = self.over_censuses(settings, counts.censuses)
         if between.any():
-            between = between[np.ix_(counts.numbers, counts.numbers)]
-            covariance = self._within_a_census(settings, counts) * between
+            sums = self._over_rows(settings, counts, between)
+            covariance = sums if len(counts.numbers) > _MOST_ROWS_HELD_WHOLE else np.asarray(sums)
             yield self.name, Errors(settings, covariance, start=self.start)
 
-    def _within_a_census(self, settings: PartSettings, counts: Counts) -> np.ndarray:
+    def _over_rows(
+        self, settings: PartSettings, counts: Counts, between: np.ndarray
+    ) -> KroneckerSums:
         over_sexes = between_sexes(settings.sexes if self.sexes is None else self.sexes)
-        weights = counts.moving_in if self.shifts_ages else counts.inside
+        weights = (counts.moving_in if self.shifts_ages else counts.inside).toarray()
         if settings.total is not None:
-            weights = weights - (1 - settings.total) * counts.everyone
-        return weights @ (weights @ np.kron(over_sexes, self.over_ages(settings, counts.ages))).T
+            weights -= (1 - settings.total) * counts.everyone
+        within = np.kron(over_sexes, self.over_ages(settings, counts.ages))
+        return KroneckerSums(between, within, counts.numbers, weights)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,10 +111,10 @@ class ErrorOfOneCensus(CensusError):
     is_of_the_total: bool = False
 
     def errors(self, settings: PartSettings, counts: Counts) -> Iterator[tuple[str, Errors]]:
-        covariance = self._within_a_census(settings, counts)
+        sums = self._over_rows(settings, counts, np.eye(len(counts.censuses)))
         for census in counts.censuses.query("not held_out").itertuples():
             name, own = f"{self.name}_{census.name}", np.flatnonzero(counts.numbers == census.Index)
-            among = covariance[np.ix_(own, own)]
+            among = np.asarray(sums.among(own))
             if self.is_of_the_total and census.believe == "others":
                 yield name, Errors(_IGNORED, np.ones(among.shape), own)
             elif not (self.is_of_the_total and census.believe == "census"):

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...laplace.linearised import KroneckerSums
 from ..specification import Grid, PartSettings
 from ._roots import share_between
 
@@ -115,7 +116,7 @@ class Errors(NamedTuple):
     """
 
     settings: PartSettings
-    covariance: np.ndarray
+    covariance: np.ndarray | KroneckerSums
     rows: np.ndarray | None = None
     start: float | None = None
 

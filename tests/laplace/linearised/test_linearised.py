@@ -292,11 +292,12 @@ def test_a_standard_deviation_that_cycles_is_held_between_its_values(monkeypatch
     """The search is made to throw `drift` from side to side, as two modes of it would."""
     search, jumps = Iteration._search, itertools.cycle([-1.0, 1.0])
 
-    def unsteady(self, marginal, point, tolerance):
-        theta = search(self, marginal, point, tolerance).theta
-        if self.structure.free[2]:
+    def unsteady(self, marginal, *others):
+        point, belief = search(self, marginal, *others)
+        theta = point.theta.copy()
+        if marginal.structure.free[2]:
             theta[2] = math.log(0.3) + next(jumps)
-        return marginal.evaluate(theta)
+        return marginal.evaluate(theta), belief
 
     observed, design = simulated()
     errors = ERRORS | {"drift": ErrorPart(DRIFT, 0.3, 0)}

@@ -7,13 +7,16 @@ import pandas as pd
 import pytest
 
 import jaxdemog as jd
-from jaxdemog.laplace.execution import _lockstep
-from jaxdemog.laplace.linearised._predictor import BoundPredictor, Predictor
+from jaxdemog.laplace import in_lockstep
+from jaxdemog.laplace.linearised import KroneckerSums, _kronecker
+from jaxdemog.laplace.linearised._predictor import Predictor
 from jaxdemog.laplace.problem import Layout
 from jaxdemog.reconstruction.inputs import load_inputs
 from jaxdemog.reconstruction.models import build_model
 from jaxdemog.reconstruction.models.cohort._readings import predictor
-from tests.countries import small_cohort_country
+from jaxdemog.reconstruction.parts import _census
+from tests.countries import in_fives, small_cohort_country
+from tests.laplace.linearised.test_device import assert_same, lowered_for_cuda, record_programs
 
 
 @pytest.fixture(scope="module")
@@ -118,16 +121,32 @@ def test_limits_of_the_census_tables_are_those_of_their_draws(small_cohort_fit):
         assert (np.abs(drawn.mean(axis=0) - table["estimate"]) < 0.5 * error).all()
 
 
-def test_the_vmapped_linearisation_lowers_for_cuda_without_the_host(model):
-    layout = Layout.of(model.zero_latents())
-    rows = jax.tree.map(lambda leaf: leaf[:8], model.rows.readings)
+@pytest.mark.slow
+def test_eight_countries_under_one_vmap_get_their_plain_fits_without_the_host(monkeypatch):
+    def country(number):
+        configuration = small_cohort_country()
+        tables = configuration["data"]
+        noise = np.random.default_rng(number).lognormal(0, 0.02, len(tables["census"]))
+        census = tables["census"].assign(count=tables["census"]["count"] * noise)
+        tables["census"] = [census, in_fives(census), census.query("year == 2018")][number % 3]
+        return build_model(load_inputs(configuration))
 
-    def two_countries(population, u, rows):
-        bound = [BoundPredictor(predictor, population, layout)] * 2
-        return _lockstep.vmapped((BoundPredictor.differentiate, bound), [(u, rows)] * 2)
-
-    leaves, structure = jax.tree.flatten((model.estimator, np.zeros(layout.size), rows))
-    flat = jax.jit(lambda *leaves: jax.tree.leaves(two_countries(*structure.unflatten(leaves))))
-    text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+    fits, programs = [country(number).fit for number in range(8)], record_programs(monkeypatch)
+    for fit, plain in zip(in_lockstep(fits), fits, strict=True):
+        assert fit.converged
+        assert_same(fit, plain())
+    (bound,) = programs
+    text = lowered_for_cuda(bound)
     assert "callback" not in text
     assert "lapack" not in text
+
+
+def test_a_register_held_as_factors_gets_the_fit_of_whole_matrices(monkeypatch):
+    census = in_fives(small_cohort_country()["data"]["census"])
+    inputs = load_inputs(small_cohort_country(census=census))
+    plain = build_model(inputs).fit()
+    monkeypatch.setattr(_census, "_MOST_ROWS_HELD_WHOLE", 0)
+    monkeypatch.setattr(_kronecker, "_MOST_PACKED", 0)
+    model = build_model(inputs)
+    assert isinstance(model.rows.errors["smooth"].covariance, KroneckerSums)
+    assert_same(model.fit(), plain)
