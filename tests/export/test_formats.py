@@ -184,7 +184,9 @@ def test_a_workbook_has_numbers_as_numbers_and_text_as_text(projection, workbook
         book["About"]["A1"].value.startswith("=HYPERLINK")
         and book["Indicators"]["A2"].value == ODD_NAME
     )
-    across = pd.read_excel(workbook, "Population").set_index(["sex", "ages"])["2030"]
+    across = pd.read_excel(workbook, "Population", engine="openpyxl").set_index(["sex", "ages"])[
+        "2030"
+    ]
     assert (
         across["both", "All ages"]
         == across["both"][1:].sum()
@@ -201,7 +203,10 @@ def test_libreoffice_opens_the_workbook(workbook, tmp_path):
     subprocess.run(["soffice", profile, *options, workbook], check=True, timeout=300)
     for sheet in ("Population", "Indicators"):
         pd.testing.assert_frame_equal(
-            *(pd.read_excel(each, sheet) for each in (tmp_path / "a.xlsx", workbook))
+            *(
+                pd.read_excel(each, sheet, engine="openpyxl")
+                for each in (tmp_path / "a.xlsx", workbook)
+            )
         )
 
 

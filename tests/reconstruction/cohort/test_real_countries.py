@@ -56,3 +56,13 @@ def test_namibias_new_total_is_believed(shared, tmp_path, monkeypatch):
     fit = jd.reconstruct_country("Namibia", priors="wpp2019", census=census)
     last = fit.tables["censuses"].iloc[-1]
     assert 0.98 <= last["estimate"] / last["counted"] <= 1.08
+
+
+def test_jordans_last_census_is_not_overruled_in_silence(shared, tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXDEMOG_DATA", str(tmp_path))
+    monkeypatch.setenv("JAXDEMOG_MIRROR", str(shared / "downloads"))
+    fit = jd.reconstruct_country("Jordan")
+    coverage = fit.tables["census_quality"].query("indicator == 'coverage'")["estimate"].iloc[-1]
+    assert coverage < 1 or any(
+        'believe = { 2015 = "census" }' in each for each in fit.summary["warnings"]
+    )

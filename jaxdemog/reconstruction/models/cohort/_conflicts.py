@@ -13,6 +13,8 @@ from ....laplace import Fit
 # when the priors have not seen it and it moves the population so far from them.
 _OF_ITS_TOTAL = 0.08
 _AT_A_TYPICAL_AGE = 0.2
+# Today's population rests on the last census, so less is enough if that is said to count too many.
+_OF_THE_LAST_TOTAL = 0.05
 
 
 def conflicts(
@@ -39,7 +41,13 @@ def conflicts(
     for census, since_the_last in zip(censuses.itertuples(), moved, strict=True):
         unusual = math.log(census.coverage / (1 - census.usual_undercount))
         gap = unusual + (since_the_last if census.unseen else 0)
-        if max(abs(unusual), abs(gap)) > _OF_ITS_TOTAL and not census.believe and fit.converged:
+        is_overruled = (
+            census.Index == censuses.index[-1]
+            and census.coverage > 1
+            and unusual > _OF_THE_LAST_TOTAL
+        )
+        disagrees = is_overruled or max(abs(unusual), abs(gap)) > _OF_ITS_TOTAL
+        if disagrees and not census.believe and fit.converged:
             yield _two_readings(census, total_if("census", census), total_if("others", census))
         elif math.exp(fit.hyper[f"log_sd_disorder_{census.name}"]) > _AT_A_TYPICAL_AGE:
             yield (
