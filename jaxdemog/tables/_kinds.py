@@ -46,6 +46,11 @@ class Kind:
         return tuple(name for name in ("survey", "sex", "age", "year", "tips") if name in present)
 
     @property
+    def regional(self) -> bool:
+        """Whether the parts of a country are what is wanted, and not set aside for the whole."""
+        return "region" in self.keys
+
+    @property
     def additive(self) -> bool:
         return self.measure != "rate"
 
@@ -156,6 +161,13 @@ _KINDS["death_counts"] = replace(
 )
 _KINDS["observed_migrants"] = replace(
     _KINDS["net_migrants"], values=("net_migrants", "sd"), optional_values=("sd",), calendar=True
+)
+
+REGIONAL_CENSUS = replace(
+    _KINDS["census"],
+    name="regions",
+    keys=("year", "dated", "region", "sex", *_AGES),
+    texts=("region",),
 )
 
 # A life table's survivors, which serve as an under-five table.

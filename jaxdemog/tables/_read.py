@@ -1,9 +1,10 @@
 """The one door for tables: pick each country's rows from its files, then make them tidy."""
 
+import contextlib
 import functools
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 from operator import iadd
@@ -72,8 +73,15 @@ def read_table(
     kind = as_kind(kind)
     if by is not None and kind.name != "curve":
         raise InputError("Only curves can be read by a column.")
-    try:
+    with advice_on_hints(source):
         return _read_table(kind, source, country, by)
+
+
+@contextlib.contextmanager
+def advice_on_hints(source: Source) -> Iterator[None]:
+    """Tell the owner of a bare path where to put the hint that an error asks for."""
+    try:
+        yield
     except InputError as error:
         if isinstance(source, str | os.PathLike) and _ADVISES_A_HINT.search(str(error)):
             error.args = (f"{error}{_how_to_hint(Path(source))}",)
@@ -92,13 +100,21 @@ def _how_to_hint(path: Path) -> str:
 
 def _read_table(kind: Kind, source: Source, country: str | None, by: str | None) -> Table:
     if country is not None:
-        scans = _scan_for(kind, source, [country], by)
+        scans = scan_countries(kind, source, [country], by)
         return _country_table(kind, scans, country)
+    scans, only = scan_one_country(kind, source, by)
+    return _country_table(kind, scans, only)
+
+
+def scan_one_country(
+    kind: Kind, source: Source, by: str | None = None
+) -> tuple[list[Scan], str | None]:
+    """Scan files that should hold one country, and return it too if they name it."""
     seen = count()
     scans = _scan_all(
         kind,
         source,
-        lambda _: next(seen) < _PLACES_TO_SAMPLE * len(_listed(source)),
+        lambda _: next(seen) < _PLACES_TO_SAMPLE * len(listed_sources(source)),
         by,
     )
     countries = _countries_in(scans)
@@ -108,7 +124,7 @@ def _read_table(kind: Kind, source: Source, country: str | None, by: str | None)
             f"There are several countries in {files}, such as "
             f"{', '.join(map(quote, countries[:3]))}. Choose one with `country`."
         )
-    return _country_table(kind, scans, countries[0] if countries else None)
+    return scans, countries[0] if countries else None
 
 
 def read_countries(
@@ -133,7 +149,7 @@ def read_countries(
         scans = _scan_all(kind, source, lambda place: not place.is_aggregate)
         countries = _countries_in(scans)
     else:
-        scans = _scan_for(kind, source, countries)
+        scans = scan_countries(kind, source, countries)
     tables: dict[str, Table | InputError] = {}
     for country in countries:
         try:
@@ -143,7 +159,7 @@ def read_countries(
     return tables
 
 
-def _listed(source: Source) -> list[OneSource]:
+def listed_sources(source: Source) -> list[OneSource]:
     is_one = isinstance(source, str | os.PathLike | TableFile | pd.DataFrame)
     sources = [source] if is_one else list(source)  # type: ignore[arg-type]
     if not sources:
@@ -154,7 +170,7 @@ def _listed(source: Source) -> list[OneSource]:
 def _scan_all(
     kind: Kind, source: Source, wanted: Callable[[Place], bool], by: str | None = None
 ) -> list[Scan]:
-    sources = _listed(source)
+    sources = listed_sources(source)
     name = f"the {kind.name} DataFrame"
     return [
         scan(one, f"{name} {number}" if len(sources) > 1 else name, kind, wanted, by)
@@ -166,7 +182,7 @@ def _places(scans: list[Scan]) -> list[Place]:
     return [place for each in scans if each.has_places for place in each.places]
 
 
-def _scan_for(
+def scan_countries(
     kind: Kind, source: Source, countries: Sequence[str], by: str | None = None
 ) -> list[Scan]:
     names = set().union(*map(names_for, countries))
@@ -202,8 +218,18 @@ def _countries_in(scans: list[Scan]) -> list[str]:
 
 
 def _country_table(kind: Kind, scans: list[Scan], country: str | None) -> Table:
+    notes: list[str] = []
+    bodies, names, spelt = country_bodies(scans, country, notes)
+    rows = _table(kind, bodies, names, notes)
+    return Table(rows, tuple(notes), spelt)
+
+
+def country_bodies(
+    scans: list[Scan], country: str | None, notes: list[str]
+) -> tuple[list[Body], set[str], str | None]:
+    """A country's rows in each file, all its spellings, and the one that the files use."""
     names = names_for(country, _places(scans)) if country is not None else set()
-    bodies, spelt, notes = [], None, []
+    bodies, spelt = [], None
     for each in scans:
         mine = [
             place
@@ -229,8 +255,7 @@ def _country_table(kind: Kind, scans: list[Scan], country: str | None) -> Table:
         )
     if not bodies:
         raise _unknown(country or "", scans)
-    rows = _table(kind, bodies, names, notes)
-    return Table(rows, tuple(notes), spelt)
+    return bodies, names, spelt
 
 
 def _another_country(scan: Scan, names: set[str]) -> str | None:

@@ -43,12 +43,13 @@ def redundant_ages(rows: pd.DataFrame, kind: Kind) -> list[int]:
     clashes = (np.diff(series[order]) == 0) & (start[order][1:] < end[order][:-1])
     values = rows[kind.values[0]].fillna(rows[kind.values[-1]]).to_numpy()
     aside = []
+    members = np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
     for code in np.unique(series[order][1:][clashes]):
-        groups = [_Group(start[i], end[i], values[i], i) for i in order[series[order] == code]]
+        groups = [_Group(start[i], end[i], values[i], i) for i in members[code]]
         for cluster in _clusters(groups):
             kept = _finest(cluster, rows)
             if kind.additive and not kind.signed:
-                _check_sums(cluster, rows, rounding_unit(values[series == code]))
+                _check_sums(cluster, rows, rounding_unit(values[members[code]]))
             aside += [group.position for group in cluster if group not in kept]
     return list(rows.index[aside])
 
@@ -79,7 +80,7 @@ def _finest(cluster: list[_Group], rows: pd.DataFrame) -> list[_Group]:
     chains = _chains(cluster, cluster[0].start)
     kept = chains.get(last, []) if len(cluster) <= _MOST_GROUPS else []
     # One row with its ages across the columns is a publisher's menu of groups, which may cross.
-    is_menu = rows["row"].iloc[[group.position for group in cluster]].nunique() == 1
+    is_menu = len(set(rows["row"].to_numpy()[[group.position for group in cluster]])) == 1
     for group in cluster[::-1]:
         crossed = [other for other in kept or cluster if _crosses(group, other)]
         in_another_chain = group.start in chains and last in _chains(cluster, group.end)

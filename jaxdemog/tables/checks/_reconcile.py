@@ -142,7 +142,8 @@ def _note_unstated(unstated: pd.DataFrame, kind: Kind, notes: list[str]) -> None
     for file, rows in unstated.groupby("file", sort=False) if len(unstated) else []:
         value = _value_of(rows, kind)
         found = [
-            f"{row[value]:,.10g} (row {row['row']}: {_describe(row)})" for _, row in rows.iterrows()
+            f"{row[value]:,.10g} (row {row['row']}: {_describe(row)})"
+            for row in rows.to_dict("records")
         ]
         notes.append(
             f"{file}: Left out because age or sex is not stated: {listed(found, _MOST_NOTES)}."
@@ -154,9 +155,13 @@ def _check_totals(totals: pd.DataFrame, rows: pd.DataFrame, kind: Kind, notes: l
     if "sex" not in kind.keys:
         totals, rows = totals.assign(sex="both"), rows.assign(sex="both")
     keys = [key for key in ("file", *kind.keys) if key not in (*_FLAGS, "sex", "age_end")]
-    columns = {name: rows[name].to_numpy() for name in (*keys, *kind.values, "sex", "part")}
+    every = {name: rows[name].to_numpy() for name in (*keys, *kind.values, "sex", "part")}
+    # Thousands of districts each have totals, which should not each search the whole table.
+    regions = rows.groupby("region").indices if kind.regional and len(totals) else {}
     wrong, right = [], []
-    for index, total in totals.iterrows():
+    for index, total in totals.to_dict("index").items():
+        near = regions.get(total["region"], []) if kind.regional else slice(None)
+        columns = {name: column[near] for name, column in every.items()}
         same = [
             columns[key] == total[key]
             for key in keys

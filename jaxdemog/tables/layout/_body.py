@@ -7,11 +7,12 @@ import numpy as np
 from jaxdemog._errors import InputError
 from jaxdemog.tables._source import Cell
 from jaxdemog.tables.layout._cells import each
+from jaxdemog.tables.layout._layout import AREA
 from jaxdemog.tables.layout._scan import Scan, leaves_repeats_blank
 from jaxdemog.tables.meaning._labels import read_age, read_sex, read_time, reads_as
 from jaxdemog.tables.meaning._numbers import is_number, plain_numbers
 from jaxdemog.tables.meaning._text import clean, fold, listed, quote
-from jaxdemog.tables.meaning._words import is_summary, starts_note
+from jaxdemog.tables.meaning._words import is_summary, is_total, starts_note
 
 READERS = {"age": read_age, "year": read_time, "sex": read_sex}
 
@@ -85,6 +86,8 @@ def find_body(scan: Scan, stored: list[Cell]) -> Body:
             f"{len(scan.layout.headings)} headings. Put quotes around a cell that holds the "
             "separator, such as a number with a comma."
         )
+    if scan.layout.kind.regional and not (scan.layout.areas or scan.layout.across(f"{AREA}1")):
+        body, is_data = _with_regions_as_sections(body, is_data)
     body = _fill_down(body if is_data.all() else _read_other_rows(body, is_data).only(is_data))
     body = _without_summaries(body)
     for position, allowed in scan.filters.items():
@@ -160,10 +163,11 @@ def _read_other_rows(body: Body, is_data: np.ndarray) -> Body:
         for name in ("sex", "year")
         if name in layout.kind.dimensions and not layout.has(name)
     }
-    filled = np.any([cells != "" for cells in body.columns.values()], axis=0)
+    written = [body.columns[at] for at in body.positions]
+    filled = np.any([cells != "" for cells in written], axis=0)
     passed = []
     for at in np.flatnonzero(~is_data & filled):
-        text = " ".join(filter(None, (clean(cells[at]) for cells in body.columns.values())))
+        text = " ".join(filter(None, (clean(cells[at]) for cells in written)))
         name = next((name for name in sections if reads_as(READERS[name], text)), None)
         if name:
             sections[name][at:] = text
@@ -178,6 +182,28 @@ def _read_other_rows(body: Body, is_data: np.ndarray) -> Body:
     return replace(body, columns={**body.columns, **found})
 
 
+def _with_regions_as_sections(body: Body, is_data: np.ndarray) -> tuple[Body, np.ndarray]:
+    """A region's name may head its rows, in the column of ages. Numbers beside it are its total."""
+    keys = body.scan.layout.keys
+    position = min(keys.values(), default=0)
+    cells = body.columns[position]
+    is_name = each(cells, _names_a_region)
+    # "Total" heads the nation's section only where it has no numbers.
+    is_name |= ~is_data & each(cells, is_total)
+    if is_name.sum() < 2 or position != keys.get("age"):
+        return body, is_data
+    names = np.append(cells, "")[np.maximum.accumulate(np.where(is_name, range(len(cells)), -1))]
+    columns = dict(body.columns)
+    columns[f"{AREA}1"], columns[position] = names, np.where(is_name, "total", cells)
+    kept = is_data | ~is_name
+    return replace(body, columns=columns).only(kept), is_data[kept]
+
+
+def _names_a_region(cell: Cell) -> bool:
+    is_label = any(reads_as(reader, cell) for reader in READERS.values())
+    return cell != "" and not (is_label or is_summary(cell) or starts_note(cell))
+
+
 def _fill_down(body: Body) -> Body:
     """Repeat the labels that a table gives only once."""
     keys, columns = body.scan.layout.keys, dict(body.columns)
@@ -189,7 +215,17 @@ def _fill_down(body: Body) -> Body:
         blank = cells == ""
         # One or two empty cells among many labels are omissions, not a way of writing.
         if 3 * blank.sum() >= len(cells) > 0 and leaves_repeats_blank(cells.tolist()):
+            blank &= ~_opens_an_area(body, position)
             columns[position] = cells[
                 np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))
             ]
     return replace(body, columns=columns)
+
+
+def _opens_an_area(body: Body, position: int) -> np.ndarray:
+    """The rows where a new province starts, whose empty district is not the last one above."""
+    areas = body.scan.layout.areas.values()
+    opens = np.zeros(len(body.rows), bool)
+    for cells in (body.columns[at] for at in areas if at < position and position in areas):
+        opens |= (cells != "") & (cells != np.roll(cells, 1))
+    return opens

@@ -6,6 +6,7 @@ from dataclasses import replace
 from jaxdemog.tables._kinds import EVENTS, UNCERTAINTY
 from jaxdemog.tables._source import TableFile
 from jaxdemog.tables.files._grids import Grid
+from jaxdemog.tables.layout._areas import regions_across
 from jaxdemog.tables.layout._headings import (
     ValueColumn,
     implied_ages,
@@ -39,6 +40,7 @@ def with_keys(layout: Layout, stacks: list[list[str]], chosen: dict[str, int]) -
             found.append((name[1], position, name[0]))
     keys = {role: position for _, position, role in sorted(found, reverse=True)}
     keys.pop("code", None)
+    keys.pop("area", None)
     if any(squash(cell) in squashed("label.part") for cell in layout.cells(keys.get("country", 0))):
         keys.pop("country", None)
     for dimension in ("age", "year", "tips"):
@@ -114,6 +116,7 @@ def _role_by_content(layout: Layout, position: int) -> str | None:
     if (
         heading in spellings("perhaps_country")
         and layout.kind.name != "curve"
+        and not layout.kind.regional
         and any(iso_code(str(t)) for t in texts)
     ):
         if heading == "code":
@@ -154,7 +157,8 @@ def value_columns(
     ]
     if kind.name == "curve":
         return given or _curve_values(layout, free, grid)
-    found = filter(None, (value_column(position, stacks[position], kind) for position in free))
+    across = regions_across(layout, stacks, free) if kind.regional and not layout.areas else []
+    found = across or filter(None, (value_column(at, stacks[at], kind) for at in free))
     columns = [replace(column, role=column.role or default) for column in found]
     columns = [column for column in columns if column.role not in {c.role for c in given}]
     estimates = [column for column in (*given, *columns) if column.role not in UNCERTAINTY]

@@ -7,6 +7,7 @@ from itertools import dropwhile, product, zip_longest
 from jaxdemog.tables._kinds import LIFE_TABLE, Kind
 from jaxdemog.tables._source import Cell, TableFile
 from jaxdemog.tables.files._grids import Grid
+from jaxdemog.tables.layout._areas import headed_areas, with_areas
 from jaxdemog.tables.layout._columns import (
     check_complete,
     dated_by_survey,
@@ -215,7 +216,11 @@ def _layout_at(grid: Grid, index: int, kind: Kind, hints: TableFile) -> Layout:
     chosen = {role: position for role, position in named.items() if position is not None}
     layout = _with_panels(layout, stacks)
     stacks = stacks[: layout.panel.stop] if layout.panels else stacks
-    layout = with_keys(layout, stacks, chosen)
+    if kind.regional:
+        layout = with_keys(layout, stacks, headed_areas(layout, stacks, chosen) | chosen)
+        layout = with_areas(layout, stacks, chosen)
+    else:
+        layout = with_keys(layout, stacks, chosen)
     layout = replace(layout, values=value_columns(layout, stacks, chosen, hints, grid))
     layout = with_indicators(layout)
     layout = layout if hints.year is not None else dated_by_survey(layout)

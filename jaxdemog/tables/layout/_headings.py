@@ -78,6 +78,7 @@ def key_roles(kind: Kind) -> list[str]:
     return [
         "country",
         "code",
+        *(["area"] if kind.regional else []),
         *(role for name in kind.dimensions for role in forms.get(name, [name])),
     ]
 

@@ -9,6 +9,8 @@ from jaxdemog.tables.layout._headings import ValueColumn
 from jaxdemog.tables.meaning._text import clean, listed, quote, squash
 from jaxdemog.tables.meaning._words import spellings
 
+AREA = "area "
+"""What the role of each column of regions starts with. Its number follows."""
 _INDICATOR = ("indicator", "indicatorname")
 
 
@@ -45,6 +47,11 @@ class Layout:
     panel: range = range(0)
     indicators: tuple[int, ...] = ()
     by_survey: bool = False
+
+    @property
+    def areas(self) -> dict[str, int]:
+        """In a table of regions, the keys that name or code them, from left to right."""
+        return {role: at for role, at in self.keys.items() if role.startswith(AREA)}
 
     def across(self, dimension: str) -> bool:
         """Whether a dimension runs across the columns."""

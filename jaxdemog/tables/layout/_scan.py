@@ -14,6 +14,7 @@ from jaxdemog.tables._kinds import Kind
 from jaxdemog.tables._source import Cell, OneSource, TableFile
 from jaxdemog.tables.files._grids import Grid, file_grids, frame_grid
 from jaxdemog.tables.files._hints import resolved, translated
+from jaxdemog.tables.layout._areas import HINTED_AREAS
 from jaxdemog.tables.layout._columns import may_hide_ages
 from jaxdemog.tables.layout._header import find_layout
 from jaxdemog.tables.layout._headings import implied_ages, key_roles
@@ -82,11 +83,11 @@ def scan(
 def _check_hints(hints: TableFile, kind: Kind) -> None:
     sexes = ["female", "male", "both"] if "sex" in kind.dimensions else []
     values = [*kind.numbers, *(["lx"] if kind.name == "under5" else [])]
-    ages = ["age"] if kind.name == "under5" else []
+    others = ["age"] if kind.name == "under5" else list(HINTED_AREAS) if kind.regional else []
     for given, known in (
         (
             hints.columns,
-            [*key_roles(kind), *ages, *values, *implied_ages(kind), *sexes, *kind.texts],
+            [*key_roles(kind), *others, *values, *implied_ages(kind), *sexes, *kind.texts],
         ),
         ([hints.values], [*values, None]),
     ):

@@ -1,5 +1,7 @@
 """From rows of data to a long table, with a row for each number."""
 
+import re
+
 import numpy as np
 
 from jaxdemog.tables.layout._body import Body
@@ -7,7 +9,7 @@ from jaxdemog.tables.layout._captions import supply_labels
 from jaxdemog.tables.layout._cells import Cells, each
 from jaxdemog.tables.layout._choice import text_columns, without_parts
 from jaxdemog.tables.layout._indicators import in_words, row_scales, with_the_indicator
-from jaxdemog.tables.layout._layout import Layout
+from jaxdemog.tables.layout._layout import AREA, Layout
 from jaxdemog.tables.meaning._text import listed, quote
 from jaxdemog.tables.meaning._times import years_before_survey
 
@@ -77,9 +79,10 @@ def _recalls(body: Body) -> np.ndarray:
 
 def _describe(layout: Layout) -> str:
     read = [f"{role} from {layout.column_name(at)}" for role, at in layout.keys.items()]
+    read = [re.sub(rf"^{AREA}\d+", "region", text) for text in read]
     for role in dict.fromkeys(column.role for column in layout.values):
         headings = [quote(column.heading) for column in layout.values if column.role == role]
         read.append(f"{role} from {listed(headings, 3)}")
-    tidy = [f"{name} from {name!r}" for name in (*layout.keys, *layout.kind.values)]
+    tidy = [f"{name} from {name!r}" for name in (*layout.keys, *layout.kind.values, "region")]
     renamed = [text for text in read if text not in tidy]
     return f"Read {'; '.join(renamed)}." if renamed else ""
