@@ -27,6 +27,8 @@ from .reconstruction import check as check
 from .reconstruction import example_configuration as example_configuration
 from .reconstruction import reconstruct as reconstruct
 from .reconstruction import write_example as write_example
+from .regions import Regions as Regions
+from .regions import reconstruct_regions as reconstruct_regions
 from .smoothing import smooth as smooth
 from .writing import write_comparison as write_comparison
 from .writing import write_export as write_export

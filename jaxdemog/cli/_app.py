@@ -15,6 +15,7 @@ from ._example import example
 from ._expand import expand
 from ._fit import fit
 from ._publish import compare, export, project, tables
+from ._regions import regions
 from ._report import report
 from ._smooth import smooth
 from ._terminal import console
@@ -50,6 +51,7 @@ app.command()(check)
 app.command()(fit)
 app.command()(batch)
 app.command()(project)
+app.command()(regions)
 app.command()(tables)
 app.command()(export)
 app.command()(compare)

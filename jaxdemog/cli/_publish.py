@@ -84,7 +84,12 @@ def tables(
 
 
 def export(
-    folder: Folder,
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FOLDER", help="A fit, a projection, a batch of either, or regions."
+        ),
+    ],
     format: Annotated[
         Literal["xlsx", "spectrum", "bayespop", "hmd", "cod-ps"],
         typer.Option(help="The program or layout."),

@@ -1,4 +1,4 @@
-"""Other programs' files, from a fit or a projection. Each format is one object."""
+"""Other programs' files, from a fit, a projection or regions. Each format is one object."""
 
 from ._bayespop import BAYESPOP
 from ._cod_ps import COD_PS
@@ -6,7 +6,8 @@ from ._hmd import HMD
 from ._request import Format, Request
 from ._spectrum import SPECTRUM
 from ._xlsx import XLSX
+from .regions import REGIONAL_FORMATS, RegionsRequest
 
 FORMATS = {"xlsx": XLSX, "spectrum": SPECTRUM, "bayespop": BAYESPOP, "hmd": HMD, "cod-ps": COD_PS}
 
-__all__ = ["FORMATS", "Format", "Request"]
+__all__ = ["FORMATS", "REGIONAL_FORMATS", "Format", "RegionsRequest", "Request"]

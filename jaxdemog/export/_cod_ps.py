@@ -12,7 +12,7 @@ from ..demography import whole_numbers, with_total
 from ..tables import write_csv
 from ._request import Format, Request
 
-_OPEN_AGE, _WIDTH = 80, 5
+OPEN_AGE, _WIDTH = 80, 5
 _LETTERS = "FMT"
 
 
@@ -43,7 +43,7 @@ def _files(request: Request) -> dict[str, bytes]:
             f"The P-code is taken to be {codes.two_letters}. Give OCHA's with --pcode."
         )
     people = series.accounts.population[years.index(year)]
-    starts = np.arange(0, min(_OPEN_AGE, series.ages[-1]) + 1, _WIDTH)
+    starts = np.arange(0, min(OPEN_AGE, series.ages[-1]) + 1, _WIDTH)
     groups = whole_numbers(
         np.add.reduceat(people, starts // series.step, axis=-1), whole_numbers(people.sum(axis=-1))
     )

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._errors import InputError
 from ..projection import Projection, project
@@ -75,37 +75,39 @@ class Request:
 
     def codes(self) -> Codes:
         """Those of the code that was given, or of the fit's country."""
-        import pycountry
-
         tables = fit_of(self.result).inputs.tables.values()
-        names = [self.code] if self.code else [self.name, *(table.country for table in tables)]
-        for name in filter(None, names):
-            for spelling in sorted(names_for(name)):
-                if found := pycountry.countries.get(alpha_3=spelling.upper()):
-                    return Codes(found.alpha_3, found.alpha_2, int(found.numeric))
-        if not self.code:
-            self.notes.append(
-                f"{self.name} has no ISO code, so XXX and 999 stand in. Give one with --code."
-            )
-            return Codes()
-        if re.fullmatch(r"[0-9]{1,6}", self.code):
-            return Codes(number=int(self.code))
-        if re.fullmatch(r"[A-Za-z]{3}", self.code):
-            return Codes(self.code.upper(), self.code.upper()[:2])
-        raise InputError(f"A country's code is three letters or a number, and not {self.code!r}.")
+        return codes_of([self.name, *(table.country for table in tables)], self.code, self.notes)
+
+
+def codes_of(names: list[str | None], code: str | None, notes: list[str]) -> Codes:
+    """Those of a code if one is given, or else of the first of some names that is a country's."""
+    import pycountry
+
+    for name in filter(None, [code] if code else names):
+        for spelling in sorted(names_for(name)):
+            if found := pycountry.countries.get(alpha_3=spelling.upper()):
+                return Codes(found.alpha_3, found.alpha_2, int(found.numeric))
+    if not code:
+        notes.append(f"{names[0]} has no ISO code, so XXX and 999 stand in. Give one with --code.")
+        return Codes()
+    if re.fullmatch(r"[0-9]{1,6}", code):
+        return Codes(number=int(code))
+    if re.fullmatch(r"[A-Za-z]{3}", code):
+        return Codes(code.upper(), code.upper()[:2])
+    raise InputError(f"A country's code is three letters or a number, and not {code!r}.")
 
 
 class Format(NamedTuple):
     """Another program's files.
 
     Attributes:
-        files: Gives their contents, by name.
+        files: Gives their contents by name, from a request.
         suffix: That of its file if it has only one, which can then be given any name.
         is_ours: Whether such a file's content is an earlier export, which may be replaced.
         options: Those of the request that it reads, beside the scenario.
     """
 
-    files: Callable[[Request], dict[str, bytes]]
+    files: Callable[[Any], dict[str, bytes]]
     suffix: str = ""
     is_ours: Callable[[bytes], bool] = lambda _: False
     options: tuple[str, ...] = ()

@@ -1,13 +1,17 @@
 """`jaxdemog export`."""
 
+import os
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
 from .._errors import InputError, did_you_mean
-from ..export import FORMATS, Format, Request
+from ..export import FORMATS, REGIONAL_FORMATS, Format, RegionsRequest, Request
 from ..publication import Result, fit_of
-from ..reconstruction.results import refuse_another_kind
+from ..reconstruction.results import kind_of, refuse_another_kind
+from ..regions import KIND as REGIONS
+from ..regions import Regions
 from ..tables import check_destination, publish, write_file
 from ._each import Folder, OnProgress, Outcome, Task, for_each
 
@@ -18,7 +22,7 @@ _HMD_PATH = (
 
 
 def write_export(
-    result: Result | Folder,
+    result: Result | Regions | Folder,
     format: str,
     out: Folder,
     *,
@@ -28,11 +32,12 @@ def write_export(
     pcode: str | None = None,
     on_progress: OnProgress = lambda _: None,
 ) -> pd.DataFrame:
-    """Write a fit or a projection, or each in a batch, for another program.
+    """Write a fit, a projection or regions, or each country of a batch, for another program.
 
     Args:
         result: One of those, or its folder.
-        format: "xlsx", "spectrum", "bayespop", "hmd" or "cod-ps".
+        format: "xlsx", "spectrum", "bayespop", "hmd" or "cod-ps". Regions have no rates for
+            Spectrum or the HMD.
         out: A folder; or for a format of one file, a path that ends in .xlsx, .upd or .csv.
         scenario: Of a projection. By default a workbook has all, and the others the first.
         year: That of a COD-PS table. By default, this year.
@@ -46,7 +51,14 @@ def write_export(
     if format not in FORMATS:
         advice = did_you_mean(format, FORMATS) or f" They are {', '.join(FORMATS)}."
         raise InputError(f"There is no format {format!r}.{advice}")
-    chosen = FORMATS[format]
+    if isinstance(result, str | os.PathLike) and kind_of(result) == REGIONS:
+        result = Regions.load(result)
+    if isinstance(result, Regions) and format not in REGIONAL_FORMATS:
+        raise InputError(
+            f"{format} needs death and fertility rates, which regions do not have. Export the "
+            f"nation's folder, or the regions as {', '.join(REGIONAL_FORMATS)}."
+        )
+    chosen = (REGIONAL_FORMATS if isinstance(result, Regions) else FORMATS)[format]
     for name, value in {"year": year, "code": code, "pcode": pcode}.items():
         if value is not None and name not in chosen.options:
             raise InputError(f"--{name} has no meaning for {format}.")
@@ -56,11 +68,16 @@ def write_export(
             raise InputError("A code is of one country. Export that country's folder alone.")
         is_file = task.country is None and _names_a_file(task.out, chosen, format)
         _check(task.out, chosen) if is_file else _check_folder(task.out)
-        fit = fit_of(task.result)
-        fit._require_success("cannot be exported")
+        request: Request | RegionsRequest
+        if isinstance(result, Regions):
+            request = RegionsRequest(result, scenario, year, code, pcode)
+            warnings = result.summary["warnings"]
+        else:
+            fit_of(task.result)._require_success("cannot be exported")
+            request = Request(task.result, scenario, year, code, pcode, task.on_progress)
+            warnings = fit_of(task.result).summary["warnings"]
         task.on_progress("exporting")
-        request = Request(task.result, scenario, year, code, pcode, task.on_progress)
-        files, notes = chosen.files(request), [*request.notes, *fit.summary["warnings"]]
+        files, notes = chosen.files(request), [*request.notes, *warnings]
         if format == "hmd" and "pop" in str(task.out.resolve()).lower():
             notes.append(_HMD_PATH)
         if is_file:
@@ -76,8 +93,9 @@ def write_export(
             request.name, task.out / next(iter(files)) if len(files) == 1 else task.out, notes=notes
         )
 
+    source = cast(Result | Folder, result)  # Regions are never a batch, and `do` has them.
     return for_each(
-        result, out, do, kind=None, title=f"Exports for {format}", on_progress=on_progress
+        source, out, do, kind=None, title=f"Exports for {format}", on_progress=on_progress
     )
 
 
