@@ -9,6 +9,7 @@ decided on every other country in the order of their codes, so the rest are scor
 
 import argparse
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -110,15 +111,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--no-registers", action="store_true", help="use the censuses alone")
+    parser.add_argument("--half", choices=["deciding", "rest"], help="score only that half")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--out", type=Path, help="a CSV file for each country's scores")
     options = parser.parse_args()
 
-    jobs, verdicts = zip(*cases(options.folder, registers=not options.no_registers), strict=True)
+    every = list(cases(options.folder, registers=not options.no_registers))
+    halves = np.where(np.arange(len(every)) % 2, "rest", "deciding")
+    chosen = halves == (options.half or halves)
+    jobs, verdicts = zip(*itertools.compress(every, chosen), strict=True)
     with workers(options.workers) as pool:
         scores = pd.DataFrame(pool.map(both, jobs, verdicts))
     scores["country"] = [job.country for job in jobs]
-    scores["half"] = np.where(scores.index % 2, "rest", "deciding")
+    scores["half"] = halves[chosen]
     if options.out:
         scores.to_csv(options.out, index=False)
     print(summary(scores).to_string())

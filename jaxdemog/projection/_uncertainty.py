@@ -2,7 +2,9 @@
 
 Each departure is a stationary random path that starts from zero, so its variance grows with the
 horizon and then levels off. The sizes are those of the errors of the UN's projection of 2008, as
-`benchmarks/accuracy/projection_errors.py` gives them.
+`benchmarks/accuracy/projection_errors.py` gives them. Migration's is about twice its own error,
+since it also stands for what later censuses find of the starting population. It was sized so that
+the limits hold later totals, in `benchmarks/accuracy/projections.py`.
 """
 
 from typing import NamedTuple, Self
@@ -19,8 +21,10 @@ _FERTILITY_YEARS = 15.0
 # Likewise of log death rates, by age.
 _MORTALITY = {0: 0.37, 30: 0.35, 70: 0.16}
 _MORTALITY_YEARS, _MORTALITY_BETWEEN_AGES, _MORTALITY_OF_ONE_SEX = 10.0, 0.7, 0.25
-# Likewise of the yearly rate of net migration at all ages: anywhere, and against the recent rate.
-_MIGRATION, _MIGRATION_AGAINST_RECENT, _HIGHEST_RECENT_RATE = 0.0045, 0.5, 0.02
+# Likewise of the yearly rate of net migration at all ages: in a place of the usual size, and
+# against the recent rate. It is larger in a small place, by a power of the population.
+_USUAL_POPULATION, _POWER_OF_POPULATION, _SMALLEST_POPULATION = 1e7, -0.15, 1e5
+_MIGRATION, _MIGRATION_AGAINST_RECENT, _HIGHEST_RECENT_RATE = 0.0085, 0.5, 0.02
 _MIGRATION_YEARS, _RECENT_YEARS = 6.0, 25
 # Most countries have little unforeseen migration and a few have much, so it is Student's t.
 _MIGRATION_DEGREES = 5
@@ -56,7 +60,10 @@ class Spread(NamedTuple):
 
         recent = min(np.sqrt(np.mean(migration_rates[-_RECENT_YEARS:] ** 2)), _HIGHEST_RECENT_RATE)
         schedule = np.broadcast_to(migration_schedule(ages), population.shape)
-        size = np.hypot(_MIGRATION, _MIGRATION_AGAINST_RECENT * recent)
+        people = max(population.sum(), _SMALLEST_POPULATION) / _USUAL_POPULATION
+        size = np.hypot(
+            _MIGRATION * people**_POWER_OF_POPULATION, _MIGRATION_AGAINST_RECENT * recent
+        )
         migration = size * schedule / np.average(schedule, weights=population)
 
         apart = abs(years[:, None] - years)

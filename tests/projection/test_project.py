@@ -13,7 +13,9 @@ from jaxdemog.projection import limits_of_draws
 from jaxdemog.projection._assumptions import assumptions, refuse_missed_migrants
 from jaxdemog.projection._result import future_of
 from jaxdemog.projection._scenarios import Scenario
+from jaxdemog.reconstruction.parts._roots import share_between, yearly_within
 from jaxdemog.reconstruction.priors._natural_change import NaturalChange
+from jaxdemog.reconstruction.specification import Grid, PartSettings
 from tests.countries import ODD_NAME, VARIANTS, small_cohort_country
 
 
@@ -228,3 +230,15 @@ def test_a_spline_fit_is_projected_from_its_own_last_rates():
     found = path(projection, "constant-mortality", "life_expectancy", "male")["estimate"]
     np.testing.assert_allclose(found, last.loc[("life_expectancy", "male"), "estimate"])
     assert any("migration" in note for note in projection.summary["notes"])
+
+
+@given(st.floats(0.1, 20), st.integers(25, 90))
+def test_what_a_census_says_of_later_years_does_not_depend_on_their_number(census, periods):
+    def with_the_census(periods):
+        grid = Grid(2000, 0.5, 1, 100, periods)
+        root = yearly_within(
+            PartSettings(years=10), grid, share_between(grid, census), exact_start=True
+        )
+        return (root @ root[int(census)])[:22]
+
+    np.testing.assert_allclose(with_the_census(periods), with_the_census(22), atol=1e-12)

@@ -23,7 +23,6 @@ from ._roots import (
     smooth_in_time,
     splines,
     yearly,
-    yearly_within,
 )
 
 _AGES_BETWEEN_KNOTS, _FLAT_FROM = 7, 85
@@ -59,7 +58,7 @@ def _period_means(country: Country) -> np.ndarray:
 
 def _sudden(settings: PartSettings, country: Country) -> Root:
     by_age = leading_components(_smooth_by_age(settings, country.grid).T, PATTERNS_BY_AGE).T
-    after = yearly_within(settings, country.grid, country.surprise)
+    after = country.yearly_surprise(settings)
     return Root(after, over_cells(BOTH_SEXES, by_age))
 
 
@@ -102,7 +101,7 @@ def _flows_after(settings: PartSettings, country: Country) -> Root:
     """A country whose prior has much migration is the likeliest to have more than it expects."""
     grid, rates = country.grid, country.history[-_YEARS_OF_HISTORY:, :, _WORKING_AGES]
     size = np.sqrt(np.mean(rates**2, axis=(1, 2))).mean()
-    return Root(yearly_within(settings, grid, country.surprise), size * _flows(grid))
+    return Root(country.yearly_surprise(settings), size * _flows(grid))
 
 
 def _in_each_gap(settings: PartSettings, country: Country) -> list[Root]:
@@ -205,7 +204,7 @@ MIGRATION = (
         meaning="Migration after the last census, against the prior's changes between periods",
         moves="migration",
         root=lambda _, country: Root(
-            periods_after(country.last_census, country.surprise),
+            periods_after(country.last_census, country.surprise, exact_start=country.exact_start),
             patterns_like(np.diff(_period_means(country), axis=0)),
         ),
         defaults=PartSettings(sd=0.35, spread=0),

@@ -80,9 +80,7 @@ NATURAL_CHANGE = (
         name="surprise_births",
         meaning="Further departures of fertility after the last census",
         moves="births",
-        root=lambda settings, country: Root(
-            yearly_within(settings, country.grid, country.surprise)
-        ),
+        root=lambda settings, country: Root(country.yearly_surprise(settings)),
         defaults=PartSettings(sd=0.09, spread=0, years=20),
     ),
     Departure(

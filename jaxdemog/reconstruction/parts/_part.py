@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...laplace.linearised import KroneckerSums
 from ..specification import Grid, PartSettings
-from ._roots import share_between
+from ._roots import share_between, yearly_within
 
 Target = Literal[
     "base",
@@ -54,6 +54,8 @@ class Country(NamedTuple):
         last_census: The step after which no census that the fit uses counts anybody.
         priors_closed: The step after which the priors are a projection, if that is known.
         observed_until: By source, the step at which its rows end.
+        exact_start: Whether the parts after the last census keep its own period exactly, so that
+            a later `last_year` does not change what it says of the next years.
     """
 
     grid: Grid
@@ -63,6 +65,7 @@ class Country(NamedTuple):
     last_census: float
     priors_closed: float | None
     observed_until: Mapping[str, float]
+    exact_start: bool = True
 
     def observed_since_the_census(self, source: str) -> np.ndarray:
         """1 for each period after the last census that a source reaches, fading after that."""
@@ -77,6 +80,10 @@ class Country(NamedTuple):
         closed = max(self.priors_closed or 0, self.last_census)
         estimated = share_between(self.grid, self.last_census, closed)
         return _WHILE_ESTIMATED * estimated + share_between(self.grid, closed)
+
+    def yearly_surprise(self, settings: PartSettings) -> np.ndarray:
+        """An autoregression times `surprise`, `[periods, latents]`."""
+        return yearly_within(settings, self.grid, self.surprise, exact_start=self.exact_start)
 
     @property
     def unseen(self) -> np.ndarray:

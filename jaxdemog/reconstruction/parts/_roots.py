@@ -34,16 +34,32 @@ def share_between(grid: Grid, start: float, end: float = np.inf) -> np.ndarray:
     return np.clip(ends - start, 0, 1) - np.clip(ends - end, 0, 1)
 
 
-def periods_after(start: float, shares: np.ndarray) -> np.ndarray:
+def periods_after(start: float, shares: np.ndarray, *, exact_start: bool) -> np.ndarray:
     """Independent values for each five years from a step on, times `shares`."""
     periods = np.maximum(np.arange(len(shares)) - int(start), 0) // YEARS_BETWEEN_KNOTS
-    each = shares * (periods == np.unique(periods)[:, None])
-    return leading_components(each, PATTERNS_IN_TIME).T
+    return _patterns_in_time(shares * (periods == np.unique(periods)[:, None]), exact_start)
 
 
-def yearly_within(settings: PartSettings, grid: Grid, shares: np.ndarray) -> np.ndarray:
+def yearly_within(
+    settings: PartSettings, grid: Grid, shares: np.ndarray, *, exact_start: bool = False
+) -> np.ndarray:
     """An autoregression times each period's share, `[periods, latents]`."""
-    return leading_components(shares * yearly(settings, grid).T, PATTERNS_IN_TIME).T
+    return _patterns_in_time(shares * yearly(settings, grid).T, exact_start)
+
+
+def _patterns_in_time(root: np.ndarray, exact_start: bool) -> np.ndarray:
+    """The leading components of a root `[latents, periods]`, as columns.
+
+    They depend on how many years there are. With `exact_start`, the first keeps all covariance
+    with the first period that moves, which is the only one that the last census sees.
+    """
+    moving = np.flatnonzero(root.any(axis=0))
+    if not (exact_start and len(moving)):
+        return leading_components(root, PATTERNS_IN_TIME).T
+    direction = root[:, moving[0]] / np.linalg.norm(root[:, moving[0]])
+    first = direction @ root
+    rest = leading_components(root - np.outer(direction, first), PATTERNS_IN_TIME - 1)
+    return np.vstack([first, rest]).T
 
 
 def splines(points: np.ndarray, spacing: int, length: float | None) -> np.ndarray:

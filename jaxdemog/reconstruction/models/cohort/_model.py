@@ -338,9 +338,11 @@ class CohortModel(Model):
         used = self.inputs.observations.by_source()
         ends = {source.name: source.times(rows).max(initial=0) for source, rows in used}
         history = self.priors.migration
-        if self.inputs.revision >= _PRESENT_FROM_FORMAT:
+        if is_present := self.inputs.revision >= _PRESENT_FROM_FORMAT:
             history = history[: max(math.ceil(last), 1)]
-        return Country(grid, self.priors.migration, history, self.censuses, last, closed, ends)
+        return Country(
+            grid, self.priors.migration, history, self.censuses, last, closed, ends, is_present
+        )
 
 
 def _refuse_too_many(what: str, count: int, most: int) -> None:
