@@ -37,7 +37,7 @@ def working() -> Iterator[Callable[[str], None]]:
 
 def conclude(done: "pd.DataFrame", out: Path) -> None:
     """Say what came of it. A country of a batch that failed makes the exit status 2."""
-    is_alone = not (out / "index.html").is_file() and len(done) == 1
+    is_alone = not (out / "summary.csv").is_file()
     for row in done.itertuples():
         if row.headline:
             print(printable(f"{row.country}: {row.headline}"))

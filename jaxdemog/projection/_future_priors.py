@@ -36,11 +36,10 @@ def future_priors(inputs: Inputs, last_date: int, notes: list[str]) -> CohortPri
         start = max(min(last_period, int(min(every)) - _ONE_PERIOD), start)
     elif "migration" in rows and rows["migration"]["year_start"].nunique() > 1:
         ends["migration"] = _end(rows, "migration")
-    for name, end in ends.items():
-        if end < last_date - 1:
-            notes.append(
-                f"The assumptions on {name} end in {end:.0f}. Its rates then stay as they were."
-            )
+    for end in sorted({end for end in ends.values() if end < last_date - 1}):
+        names = [name for name in ends if ends[name] == end]
+        listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        notes.append(f"The assumptions on {listed} end in {end:.0f}. Rates then stay as they were.")
     if "migration" not in ends:
         notes.append(
             "The fit has no assumption on future migration, so its last rates fade to zero."
@@ -48,8 +47,8 @@ def future_priors(inputs: Inputs, last_date: int, notes: list[str]) -> CohortPri
 
     longer = dataclasses.replace(grid, first_year=start, periods=last_date - start)
     priors = cohort_priors(rows, longer, settings, [])
-    names = [field.name for field in dataclasses.fields(priors)][1:]
-    rates = {name: getattr(priors, name)[last_period - start :] for name in names}
+    fields = [field.name for field in dataclasses.fields(priors)][1:]
+    rates = {name: getattr(priors, name)[last_period - start :] for name in fields}
     if type(inputs.priors) is type(priors):
         for name, each in rates.items():
             rates[name] = np.concatenate([getattr(inputs.priors, name)[-1:], each[1:]])

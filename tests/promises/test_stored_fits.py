@@ -108,3 +108,12 @@ def test_an_earlier_batch_keeps_its_countries_when_another_is_added(tmp_path):
     assert summary["objective"][before.index].tolist() == pytest.approx(before.tolist())
     assert set(pd.read_csv(tmp_path / "out" / "indicators.csv")["country"]) == set(before.index)
     assert "Borea" in (tmp_path / "out" / "index.html").read_text(encoding="utf-8")
+
+
+def test_an_earlier_fit_is_projected_published_and_compared(tmp_path):
+    folder = unpacked("cohort, format 2", tmp_path / "old")
+    fit, ahead = jd.Reconstruction.load(folder), jd.project(folder, 2025, draws=50)
+    np.testing.assert_allclose(ahead.population_draws("low")[:, 0], fit.population_draws(50)[:, -1])
+    groups = jd.official_tables(fit, draws=50)["age_groups"]
+    assert ((groups["lower"] < groups["estimate"]) & (groups["estimate"] < groups["upper"])).all()
+    assert not jd.compare(fit, ahead).tables["age_groups"]["difference"].any()
