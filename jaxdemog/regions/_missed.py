@@ -13,8 +13,8 @@ from .model import Posterior
 
 # On the log scale. A first or last census has neighbours on one side only, and needs far more.
 _LEAST_SHIFT, _LEAST_SHIFT_AT_AN_END = 0.1, 0.3
-# Real growth is often steep enough to make a first census look short. Real decline seldom is.
-_LEAST_STANDARD_ERRORS = {"first": 7, "between": 5, "last": 3.5}
+# Real growth is often steep enough to pass for a miscount. Real decline seldom is.
+_LEAST_STANDARD_ERRORS = {"rise": 7, "between": 5, "last fall": 3.5}
 # One gross miss inflates the sds of these parts, which move all ages alike, and would hide there.
 _MOST_SD = {"level": 0.01, "even": 0.01}
 
@@ -24,7 +24,8 @@ class Suspect(NamedTuple):
 
     Attributes:
         shift: The log of its share as counted, over the share that they imply.
-        is_placed: False if there are only two censuses, and a rise leaves it open which is wrong.
+        is_placed: False for a rise that may be growth: into the last census, or out of the first
+            of only two.
     """
 
     region: int
@@ -52,20 +53,23 @@ def suspects(posterior: Posterior, log_shares: np.ndarray) -> list[Suspect]:
         ]
         if doubtful:
             census = max(doubtful, key=lambda census: abs(scores[region, census]))
-            is_placed = len(seen) > 2 or census == seen[-1]
+            is_placed = shifts[region, census] < 0 if census == seen[-1] else len(seen) > 2
             found.append(Suspect(int(region), int(census), shifts[region, census], is_placed))
     return sorted(found, key=lambda each: scores[each.region, each.census])
 
 
 def _stands_out(log_shares: np.ndarray, at: int, shift: float, score: float) -> bool:
     """A region that grows ever faster is below its trend, but not below the census before."""
-    place = "first" if at == 0 else "last" if at == len(log_shares) - 1 else "between"
-    if abs(score) < _LEAST_STANDARD_ERRORS[place]:
-        return False
-    gaps = log_shares[at] - np.delete(log_shares, at)[max(at - 1, 0) : at + 1]
+    gaps = np.sign(shift) * (log_shares[at] - np.delete(log_shares, at)[max(at - 1, 0) : at + 1])
     if len(gaps) == 2:
-        return abs(shift) > _LEAST_SHIFT and (gaps * np.sign(shift) > _LEAST_SHIFT / 2).all()
-    return len(gaps) == 1 and max(shift, gaps[0]) < -_LEAST_SHIFT_AT_AN_END
+        is_large = abs(shift) > _LEAST_SHIFT and (gaps > _LEAST_SHIFT / 2).all()
+        return is_large and abs(score) > _LEAST_STANDARD_ERRORS["between"]
+    # A fall from the first census shows at the second, and so does a rise to the second of two.
+    if not len(gaps) or (shift > 0 and at < 2):
+        return False
+    change = "last fall" if at and shift < 0 else "rise"
+    is_large = min(abs(shift), gaps[0]) > _LEAST_SHIFT_AT_AN_END
+    return is_large and abs(score) > _LEAST_STANDARD_ERRORS[change]
 
 
 def _shifts(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:

@@ -10,12 +10,13 @@ from ..laplace import Status, Step
 from ._levels import HALF_A_PERSON, Fitter, Level, Miss
 from ._nation import Nation
 from .areas import Counts, Tree
-from .model import PARTS, Departure, Design, Part, View
+from .model import PARTS, Departure, Design, Part, View, earlier_parts
 
 # One census cannot show how a region's age structure came about. Starting this many years before
 # it lets lasting migration explain a town's students, who would otherwise be expected to stay.
 _LEAD_IN = 30
 _FEWEST_AGE_GROUPS = 4
+_RECENT_CENSUSES = 5
 
 
 class Viewed(NamedTuple):
@@ -129,6 +130,8 @@ def fit_shares(
         part if _can_be_estimated(part, used.sum(), len(by_age)) else replace(part, spread=0)
         for part in PARTS
     ]
+    if len(by_age) > _RECENT_CENSUSES:
+        parts += earlier_parts(until=by_age[-_RECENT_CENSUSES])
     first_year = nation.year_before(first)
     design = Design(nation.lexis(first_year, max(last_date, rows["date"].max())), rows, parts)
     fitter = Fitter(design, tree, counts, used, believed)

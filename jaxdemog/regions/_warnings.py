@@ -43,9 +43,9 @@ def _misses(prepared: Prepared, shares: Shares) -> Iterator[str]:
         roughly = float(f"{implied:.3g}")
         if not miss.is_set_aside:
             yield (
-                f"{name} has far more people in its later census than the {miss.counted:,.0f} of "
-                f"{year}, at all ages alike. This was taken for growth. If the census of {year} "
-                "missed many there, give it a count of 0; if its boundary moved, say so."
+                f"{name} has {miss.counted:,.0f} people in {year}, which means a steep rise at "
+                "all ages alike. This was taken for growth. If a census miscounted it, give it a "
+                "count of 0 there; if its boundary moved, say so with --boundaries."
             )
         elif miss.counted == 0:
             yield (

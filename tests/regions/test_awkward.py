@@ -45,6 +45,24 @@ def test_names_that_are_spelt_differently_are_one_region(prepared, table):
     assert "'Damsonn' as 'Damson'" in found.places.warnings[0]
 
 
+def test_accents_part_two_regions_of_one_census_only_if_both_have_the_same_rows(prepared, table):
+    is_male = (table["region"] == "Fir") & (table["sex"] == "male")
+    found = prepared(table.assign(region=table["region"].mask(is_male, "Fír")))
+    np.testing.assert_array_equal(found.counts.people, prepared(table).counts.people)
+    found = prepared(table.replace({"Elder": "Fír"}))
+    np.testing.assert_array_equal(found.counts.people, prepared(table).counts.people)
+
+
+def test_suppressed_counts_are_zero_only_where_few_are_expected(prepared, table):
+    is_small, is_oldest = table["region"] == "Beech", table["age_start"] == 80
+    counts = table["count"].mask(is_small, table["count"] // 500).astype(object)
+    found = prepared(
+        table.assign(count=counts.mask(is_oldest & table["region"].isin(["Beech", "Fir"]), ".."))
+    )
+    oldest = found.counts.people[:, found.counts.rows["age_start"] == 80]
+    assert (oldest[1] == 0).all() and np.isnan(oldest[6]).all()
+
+
 def test_north_is_not_a_spelling_of_south(prepared, table):
     table = table.replace({"Fir": "South Highlands District"})
     with pytest.raises(jd.InputError, match="North Highlands District"):
@@ -172,6 +190,7 @@ def test_censuses_of_other_groups_or_of_totals_still_give_the_totals(estimate, p
     np.testing.assert_allclose(totals(result), totals(plain), rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_latest_census_of_provinces_alone_steers_their_districts(
     estimate, nested, small_cohort_fit
 ):
@@ -206,7 +225,13 @@ def holds(result, other, table="indicators"):
     )
 
 
-@pytest.mark.parametrize(("year", "factor"), [(2006, 0.5), (2012, 0.8), (2018, 0.6)])
+@pytest.mark.parametrize(
+    ("year", "factor"),
+    [
+        (2012, 0.8),
+        *(pytest.param(*end, marks=pytest.mark.slow) for end in [(2006, 0.5), (2018, 0.6)]),
+    ],
+)
 def test_a_missed_region_draws_a_warning_and_bends_nothing(estimate, plain, table, year, factor):
     partly, wholly = (estimate(scaled(table, "Fir", year, each)) for each in (factor, 0))
     for result in (partly, wholly):
@@ -225,6 +250,13 @@ def test_a_missed_district_does_not_bend_its_province(estimate, nested, small_co
     # Without Fir, its province would have 11% fewer people.
     upper = (totals(each, table="indicators_level_1") for each in (result, nested))
     np.testing.assert_allclose(*upper, rtol=0.005)
+
+
+def test_a_steep_last_rise_is_doubted_but_followed(estimate, plain, table):
+    result = estimate(scaled(table, "Fir", 2018, 2))
+    (warning,) = result.summary["warnings"]
+    assert re.match("Fir has .* in 2018, which means a steep rise", warning)
+    assert totals(result)[2018]["Fir"] > 1.5 * totals(plain)[2018]["Fir"]
 
 
 def test_a_believed_fall_is_followed(estimate, plain, table):

@@ -92,6 +92,7 @@ def test_the_command_replaces_no_fit_and_writes_nothing_if_it_fails(
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_example_is_labelled_and_its_faults_are_found(fit_folder, tmp_path):
     assert run("example", tmp_path, "--kind", "cohort").returncode == 0
     table, changes, shapes = (

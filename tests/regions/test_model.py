@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import jaxdemog as jd
+from jaxdemog.regions.model import PARTS as USUAL_PARTS
 from jaxdemog.regions.model import (
-    PARTS,
     SAMPLING,
     Design,
     Lexis,
@@ -16,11 +16,13 @@ from jaxdemog.regions.model import (
     Observed,
     Posterior,
     Problem,
+    earlier_parts,
     search,
 )
 from jaxdemog.regions.results._hold_out import hamilton_perry
 
 STEP, PERIODS, GROUPS, REGIONS = 20, 2, 4, 3
+PARTS = [USUAL_PARTS[0], *earlier_parts(until=2000)[:1], *USUAL_PARTS[1:]]
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +39,9 @@ def case():
         for at in range(len(ages[census]) - 1)
     ]
     columns = ["census", "date", "sex", "age_start", "age_end"]
-    design = Design(lexis, pd.DataFrame([*rows, (1, 2002.25, "both", 0, np.nan)], columns=columns))
+    design = Design(
+        lexis, pd.DataFrame([*rows, (1, 2002.25, "both", 0, np.nan)], columns=columns), PARTS
+    )
     shape = REGIONS, len(design.rows)
     seen = np.ones(shape, bool)
     seen[1, 8:12] = False
@@ -59,6 +63,7 @@ def plain_log_shares(latents, lexis):
         over_years = np.ones((1, 1))
         if part.moves != "start":
             over_years = np.linalg.cholesky(np.exp(-abs(years[:, None] - years) / part.years))
+            over_years *= (lexis.start + years + STEP / 2 < part.until)[:, None]
         root = np.kron(over_years, part.over_cells(ages).reshape(2 * GROUPS, -1))
         moved[part.moves] += (root @ latents[part.name]).reshape(-1, 2, GROUPS)
     dates = [moved["start"][0]]

@@ -116,6 +116,7 @@ def test_each_scenario_of_a_projection_is_shared_out(small_cohort_fit, table):
     )
 
 
+@pytest.mark.slow
 def test_a_fit_in_steps_of_five_years_is_shared_out_in_those(small_fit):
     from jaxdemog.regions import example_regions
 

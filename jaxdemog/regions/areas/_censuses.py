@@ -108,7 +108,7 @@ def _censuses(
     censuses = []
     for _, mine in rows.groupby(np.searchsorted(starts, rows["date"], side="right")):
         date, label = float(mine["date"].median()), str(math.floor(mine["year"].median()))
-        mine = _each_person_once(mine)
+        mine = _each_person_once(_with_one_spelling(mine, areas))
         totals = mine.groupby("region").agg(people=("count", "sum"), row=("row", "min"))
         people = totals.sort_values("row", kind="stable")["people"].to_dict()
         expected = nation.counted(mine, date)
@@ -124,6 +124,22 @@ def _censuses(
     if not censuses:
         raise InputError(f"{table.rows['file'].iloc[0]} has no counts by region.")
     return censuses
+
+
+def _with_one_spelling(rows: pd.DataFrame, areas: list[Area]) -> pd.DataFrame:
+    """Names that differ only in accents or punctuation are one region's, unless rows repeat."""
+    first: dict[Hashable, int] = {}
+    same = {
+        number: first.setdefault(
+            tuple((plain(n.text), plain(n.code)) for n in areas[number]), number
+        )
+        for number in rows["region"].unique()
+    }
+    joined = rows.assign(region=rows["region"].map(same))
+    repeated = joined["region"][joined.duplicated(["region", "sex", "age_start"])]
+    return rows.assign(
+        region=joined["region"].mask(joined["region"].isin(repeated), rows["region"])
+    )
 
 
 def _each_person_once(rows: pd.DataFrame) -> pd.DataFrame:

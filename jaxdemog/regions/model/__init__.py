@@ -2,7 +2,7 @@
 
 from ._design import Design, Lexis
 from ._marginal import Marginal, Observed
-from ._parts import PARTS, SAMPLING, Departure, Part
+from ._parts import PARTS, SAMPLING, Departure, Part, earlier_parts
 from ._posterior import Posterior, View
 from ._search import Point, Problem, Scales, search
 
@@ -20,5 +20,6 @@ __all__ = [
     "Problem",
     "Scales",
     "View",
+    "earlier_parts",
     "search",
 ]

@@ -90,6 +90,7 @@ class Design:
         self._changes = np.concatenate([newborn, migrants], axis=1)[..., changes]
         kept = np.array([part.persistence(lexis.step) for part in self.departures])
         self._persistence = kept[numbers[changes]]
+        self._until = np.array([part.until for part in self.departures])[numbers[changes]]
         self.part_of = np.append(numbers[starts], np.tile(numbers[changes], len(lexis.mothers)))
 
         weights = lexis.counted(rows)
@@ -106,6 +107,7 @@ class Design:
         oldest = people[:, -2:] / people[:, -2:].sum(axis=1, keepdims=True)
         moved[:, -2] = np.einsum("sa,sal->sl", oldest, moved[:, -2:])
         ageing, inflow = np.split(moved[:, :-1].reshape(2 * groups, -1), [2 * groups], axis=1)
+        inflow = inflow * (self.lexis.start + (period + 0.5) * self.lexis.step < self._until)
         # The coefficients start with their stationary variance, and keep it.
         return ageing, inflow, np.sqrt(1 - self._persistence**2 * (period > 0))
 

@@ -5,6 +5,7 @@ Each pattern's coefficient is an autoregression over the years.
 """
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Literal
 
@@ -65,6 +66,7 @@ class Departure(Part):
         smooth: Whether it is a spline over ages, and not an autoregression.
         sexes: The correlation between the sexes.
         years: The length of its autoregression over years.
+        until: The decimal year after which it moves nothing.
     """
 
     moves: Target
@@ -73,6 +75,7 @@ class Departure(Part):
     smooth: bool = True
     sexes: float = 1.0
     years: float | None = None
+    until: float = math.inf
 
     def persistence(self, step: int) -> float:
         """Its correlation from one period to the next."""
@@ -165,6 +168,7 @@ PARTS: tuple[Part, ...] = (
     _migration("wave", "short waves of that", 0.005, **_TYPICAL, years=3),
     _migration("age_lasting", "its own ages of migration", 0.005, **_BY_AGE, years=100),
     _migration("age", "changes in those", 0.003, **_BY_AGE, years=4),
+    _migration("later_life", "moves at any other age, as to retire", 0.002, ages=8, years=100),
     _migration("young_lasting", "moves for study and first work", 0.01, **_YOUNG, years=100),
     _migration("young", "changes in those", 0.003, **_YOUNG, years=4),
     _migration("sex_lasting", "migration of one sex", 0.003, **_BY_SEX, years=100),
@@ -189,3 +193,15 @@ PARTS: tuple[Part, ...] = (
 
 SAMPLING = Part(name="sampling", meaning="chance, over that of Poisson counts", sd=1, scaled=False)
 """The part whose variance in each row is one over the region's expected count."""
+
+
+def earlier_parts(until: float) -> list[Part]:
+    """Second copies of the short-lived departures, for a long series' early years.
+
+    Without them, the great migrations of two generations ago would set the limits of today.
+    """
+    return [
+        dataclasses.replace(part, name=f"earlier_{part.name}", until=until)
+        for part in PARTS
+        if isinstance(part, Departure) and part.name in ("typical", "age", "young", "sex", "births")
+    ]

@@ -105,7 +105,10 @@ def census_table(
     of_census = np.eye(len(places.censuses))[counts.rows["census"]]
     raw, filled = (tree.members @ each @ of_census for each in (counts.people, shares.people))
     dates = np.array([census.date for census in places.censuses])
-    estimated = [c.expected if abs(nation.beyond(c.date)) <= 1 else np.nan for c in places.censuses]
+    everyone = pd.DataFrame({"sex": ["both"], "age_start": 0.0, "age_end": np.nan})
+    estimated = [
+        nation.counted(everyone, d) if abs(nation.beyond(d)) <= 1 else np.nan for d in dates
+    ]
 
     use = np.where(np.isnan(raw), "incomplete", "used").astype(object)
     for miss in (miss for miss in shares.misses if miss.is_set_aside):

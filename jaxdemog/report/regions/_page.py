@@ -111,7 +111,9 @@ def _headlines(data: Mapping[str, Any], day: str) -> Iterator[str]:
         f"{names[smallest]}, with {_roughly(people[smallest])}."
     )
     if np.isfinite(growth).all():
-        fastest, slowest, shrinking = growth.argmax(), growth.argmin(), (growth < 0).sum()
+        fastest, slowest = growth.argmax(), growth.argmin()
+        growth = growth.round(1) + 0  # As the table shows it, and without -0.
+        shrinking = (growth < 0).sum()
         yield (
             f"Growth runs from {growth[slowest]:+.1f}% a year in {names[slowest]} to "
             f"{growth[fastest]:+.1f}% in {names[fastest]}. "

@@ -217,7 +217,8 @@ def _absent(
         ages = pd.Series(columns["age_start"])
         oldest = ages.where(given).groupby(years).transform("max").to_numpy()
         excused |= (forms == "open") | (ages.to_numpy() > oldest)
-    excused |= layout.kind.estimates
+    # Offices suppress a district's small counts.
+    excused |= layout.kind.estimates or layout.kind.regional
     if layout.kind.name == "mortality":
         excused |= columns["age_start"] >= _AGE_OF_EXTINCTION
     if layout.across("sex"):  # one census may be by sex and the next only in total

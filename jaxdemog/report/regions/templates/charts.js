@@ -56,7 +56,7 @@ function drawLine(svg, points, marks, today, withZero) {
 function drawPyramid(svg, ages, people, outline) {
   cleared(svg);
   const most = Math.max(...people.flat(), ...outline.flat(), 1), middle = (WIDTH + 30) / 2;
-  const height = (HEIGHT - 30) / ages.length, top = (group) => HEIGHT - 24 - (group + 1) * height;
+  const height = (HEIGHT - 42) / ages.length, top = (group) => HEIGHT - 24 - (group + 1) * height;
   const label = (group) => (group + 1 < ages.length ? `${ages[group]}–${ages[group + 1] - 1}` : `${ages[group]}+`);
   [["female", "Females", 1], ["male", "Males", -1]].forEach(([sex, title, side], at) => {
     const x = (count) => middle + (side * count * (WIDTH - middle - 14)) / most;
@@ -70,7 +70,7 @@ function drawPyramid(svg, ages, people, outline) {
     });
     const steps = outline[at].flatMap((count, group) => [`${x(count)},${top(group - 1)}`, `${x(count)},${top(group)}`]);
     add(svg, "polyline", { class: "outline", points: steps.join(" ") });
-    add(svg, "text", { x: x(most), y: 14, "text-anchor": side > 0 ? "end" : "start" }, title);
+    add(svg, "text", { x: x(most), y: 12, "text-anchor": side > 0 ? "end" : "start" }, title);
   });
   ages.forEach((_, group) => {
     if (ages.length < 12 || (ages.length - group) % 2) add(svg, "text", { x: 0, y: top(group) + height / 2 + 4 }, label(group));

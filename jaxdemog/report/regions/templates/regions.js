@@ -17,14 +17,13 @@ const percentOf = (...names) => (region) => (100 * names.reduce((sum, name) => s
 
 const COLUMNS = [
   { title: "Population", value: now("population"), show: whole, adds: true },
-  { title: "Lower limit", value: now("lower"), show: whole },
-  { title: "Upper limit", value: now("upper"), show: whole },
+  { title: "Limits, ± %", value: (region) => (50 * (at("upper", region) - at("lower", region))) / Math.max(at("population", region), 1), show: fixed(1) },
   { title: "Growth, % a year", value: rate("growth"), show: fixed(1), signed: true },
   { title: "Net migrants per 1,000", value: rate("migration"), show: fixed(1), signed: true },
   { title: "Under 1", value: now("infants"), show: whole, adds: true },
   { title: "Under 5", value: now("under5"), show: whole, adds: true },
-  { title: "Aged 5–14", value: now("school"), show: whole, adds: true },
-  { title: "Women 15–49", value: now("women"), show: whole, adds: true },
+  { title: "Aged 5–\u206014", value: now("school"), show: whole, adds: true },
+  { title: "Women 15–\u206049", value: now("women"), show: whole, adds: true },
   { title: "65 and over", value: now("old"), show: whole, adds: true },
   { title: "Median age", value: now("median"), show: fixed(1) },
 ].filter((column) => column.value(0) !== null);
