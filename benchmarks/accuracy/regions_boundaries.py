@@ -48,8 +48,8 @@ def main() -> None:
         )
         change = 100 * (totals(result) / apart - 1).abs().loc[list(pair)].max()
         found[" and ".join(pair)] = {
-            f"{FIRST_APART} to {LAST_CENSUS}": change.loc[:LAST_CENSUS].max(),
-            **{str(year): change[year] for year in (2015, 2020, change.index[-1])},
+            **change[[FIRST_APART, LAST_CENSUS, change.index[-1]]],
+            "any year": change.max(),
         }
     print(pd.DataFrame(found).T.round(2).to_string())
 
