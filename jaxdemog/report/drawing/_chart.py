@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -47,9 +47,14 @@ class Chart(NamedTuple):
 
     def draw_on(self, all_axes: Sequence[Axes], level: float) -> dict[str, Artist]:
         """Draw each panel on its axes, and return the entries of their common key."""
-        key: dict[str, Artist] = {}
         for panel, axes in zip(self.panels, all_axes, strict=True):
             panel.draw_on(axes)
+        return self.finish(all_axes, level)
+
+    def finish(self, all_axes: Sequence[Any], level: float) -> dict[str, Any]:
+        """Give drawn axes, or sketches, their shared limits, and return their key's entries."""
+        key: dict[str, Any] = {}
+        for axes in all_axes:
             handles, labels = axes.get_legend_handles_labels()
             for label, handle in zip(labels, handles, strict=True):
                 key.setdefault(label, handle)

@@ -6,7 +6,8 @@ import io
 import math
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import cast
 
 import matplotlib.style
 from matplotlib.artist import Artist
@@ -14,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ._chart import PANEL_SIZE, Chart, Panel
+from .sketch import NeedsMatplotlib, Sketch, key_svg, panel_svg
 
 # Text stays text, which is small, and which the browser can set in any script.
 _SETTINGS = {
@@ -50,9 +52,25 @@ def inline_image(
 def chart_images(chart: Chart, level: float) -> tuple[list[str], str | None]:
     """The address of each panel, and of their key if they have one."""
     with _page_style():
-        figures = [_panel_figure(PANEL_SIZE) for _ in chart.panels]
-        key = chart.draw_on([figure.axes[0] for figure in figures], level)
-        return list(map(_address, figures)), _address(_key_figure(key)) if key else None
+        try:
+            return _sketched(chart, level)
+        except (NeedsMatplotlib, TypeError):  # The second is for an argument that a sketch lacks.
+            return _by_matplotlib(chart, level)
+
+
+def _sketched(chart: Chart, level: float) -> tuple[list[str], str | None]:
+    sketches = [Sketch(panel.title) for panel in chart.panels]
+    for panel, sketch in zip(chart.panels, sketches, strict=True):
+        panel.draw(cast(Axes, sketch))
+    key = chart.finish(sketches, level)
+    panels = [_as_address(panel_svg(each, PANEL_SIZE, _MARGINS).encode()) for each in sketches]
+    return panels, _as_address(key_svg(key, *_key_layout(key)).encode()) if key else None
+
+
+def _by_matplotlib(chart: Chart, level: float) -> tuple[list[str], str | None]:
+    figures = [_panel_figure(PANEL_SIZE) for _ in chart.panels]
+    key = chart.draw_on([figure.axes[0] for figure in figures], level)
+    return list(map(_address, figures)), _address(_key_figure(key)) if key else None
 
 
 @contextlib.contextmanager
@@ -72,9 +90,15 @@ def _panel_figure(size: tuple[float, float]) -> Figure:
     return figure
 
 
+def _key_layout(labels: Collection[str]) -> tuple[tuple[float, float], int]:
+    """Its size, and its number of columns."""
+    columns = _KEY_COLUMNS if max(map(len, labels)) > 8 else 2 * _KEY_COLUMNS
+    return (PANEL_SIZE[0], _KEY_ROW_HEIGHT * math.ceil(len(labels) / columns)), columns
+
+
 def _key_figure(key: Mapping[str, Artist]) -> Figure:
-    columns = _KEY_COLUMNS if max(map(len, key)) > 8 else 2 * _KEY_COLUMNS
-    figure = Figure(figsize=(PANEL_SIZE[0], _KEY_ROW_HEIGHT * math.ceil(len(key) / columns)))
+    size, columns = _key_layout(key)
+    figure = Figure(figsize=size)
     figure.legend(
         key.values(),
         key,
@@ -91,4 +115,8 @@ def _key_figure(key: Mapping[str, Artist]) -> Figure:
 def _address(figure: Figure) -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="svg", dpi=160, metadata=_NO_METADATA)
-    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+    return _as_address(picture.getvalue())
+
+
+def _as_address(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()

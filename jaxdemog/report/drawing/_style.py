@@ -1,5 +1,7 @@
 """Colours, names and the look of an axis. Colour-blind readers can tell the colours apart."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -10,6 +12,8 @@ SEX_COLOURS = {"female": "#d55e00", "male": "#0072b2", "both": "#009e73"}
 SEX_MARKERS = {"female": "o", "male": "^", "both": "s"}
 SEX_NAMES = {"female": "females", "male": "males", "both": "both sexes"}
 INK, GREY, SHADE = "#222222", "#6b6b6b", "#ececec"
+X_STEPS: dict[str, Any] = {"nbins": 7, "steps": [1, 2, 5, 10], "integer": True}
+Y_STEPS: dict[str, Any] = {"nbins": 6, "steps": [1, 2, 5, 10]}
 
 _SUFFIXES = {"bn": 1e9, "M": 1e6, "k": 1e3}
 
@@ -24,9 +28,9 @@ def style_axes(axes: Axes) -> None:
     axes.spines[["left", "bottom"]].set_color(GREY)
     axes.tick_params(color=GREY, length=3, labelsize="small")
     axes.grid(axis="y", color=INK, alpha=0.1, linewidth=0.6)
-    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter(lambda value, _: _plain(value))
+    axes.xaxis.set_major_locator(MaxNLocator(**X_STEPS))
+    axes.yaxis.set_major_locator(MaxNLocator(**Y_STEPS))
+    axes.xaxis.set_major_formatter(lambda value, _: plain_number(value))
     axes.yaxis.set_major_formatter(lambda value, _: short_number(value))
 
 
@@ -46,9 +50,9 @@ def short_number(value: float) -> str:
     """A tick's label: 0.002, 350k or 1.2M."""
     for suffix, size in _SUFFIXES.items():
         if size <= abs(value) < 1000 * size:
-            return _plain(value / size) + suffix
-    return _plain(value)
+            return plain_number(value / size) + suffix
+    return plain_number(value)
 
 
-def _plain(value: float) -> str:
+def plain_number(value: float) -> str:
     return f"{value + 0.0:.6g}".replace("e-0", "e-").replace("-", "\N{MINUS SIGN}")
