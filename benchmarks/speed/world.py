@@ -28,7 +28,9 @@ def main():
         subprocess.run(command + ([] if options.reports else ["--no-report"]), env=environment)
         seconds = time.perf_counter() - start
     summary = pd.read_csv(Path(options.out, "summary.csv"))
-    print(f"The world: {seconds:.0f} s, {summary['status'].value_counts().to_dict()}")
+    size = sum(path.stat().st_size for path in Path(options.out).rglob("*") if path.is_file())
+    statuses = summary["status"].value_counts().to_dict()
+    print(f"The world: {seconds:.0f} s, {size / 1e9:.2f} GB, {statuses}")
 
 
 if __name__ == "__main__":

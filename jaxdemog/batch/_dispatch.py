@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import pickle
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -13,8 +13,10 @@ from ._dask import SchedulerLost, dask_workers
 from ._fit import fit_jobs, has_gpu
 from ._job import Job, Options, Outcome, failure
 from ._local import Submit, affordable_workers, local_workers
-from ._plan import in_groups
+from ._plan import in_groups, job_of
 from ._workers import WATCH_SECONDS, OutOfTime, WorkerLost
+
+_JOBS_TO_REPAY_A_WORKER = 30  # It takes seconds to start.
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,24 @@ def dispatched(
                 'pip install "jax[cuda12]". Otherwise leave out --device gpu.'
             )
         yield _outcomes(submit, groups, options, resources)
+
+
+def read_jobs(
+    contents: Mapping[str, Mapping[str, Any] | InputError], resources: Resources
+) -> dict[str, Job | InputError]:
+    """`job_of` for each country. For many, their tables are read on several cores."""
+    count = min(resources.workers or affordable_workers(), len(contents) // _JOBS_TO_REPAY_A_WORKER)
+    if count < 2:
+        return {country: job_of(country, content) for country, content in contents.items()}
+    jobs = {}
+    with local_workers(count, "cpu") as submit:
+        calls = (functools.partial(job_of, *each) for each in contents.items())
+        futures = [submit(pickle.dumps(call), None) for call in calls]
+        for (country, content), future in zip(contents.items(), futures, strict=True):
+            _first_to_end([future])
+            failed = future.exception() is not None
+            jobs[country] = job_of(country, content) if failed else pickle.loads(future.result())
+    return jobs
 
 
 def _workers(resources: Resources, most: int) -> contextlib.AbstractContextManager[Submit]:

@@ -21,6 +21,7 @@ from ..laplace import in_lockstep
 from ..reconstruction import Reconstruction, reconstruct
 from ..reconstruction.inputs import prepare
 from ..tables import write_csv
+from ._digits import shortened
 from ._headlines import headlines
 from ._job import SUCCESSES, Job, Options, Outcome, failure
 
@@ -124,6 +125,8 @@ def _extra_files(result: Reconstruction, options: Options) -> tuple[dict[str, st
 def _files(result: Reconstruction, extra_files: dict[str, str]) -> dict[str, bytes]:
     with tempfile.TemporaryDirectory(prefix="jaxdemog-") as scratch:
         folder = Path(scratch, "fit")
-        result.save(folder, extra_files=extra_files)
+        dataclasses.replace(result, tables=shortened(result.tables)).save(
+            folder, extra_files=extra_files
+        )
         paths = filter(Path.is_file, folder.rglob("[!.]*"))
         return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

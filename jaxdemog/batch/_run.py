@@ -15,10 +15,10 @@ from ..laplace import Uncertainty
 from ..reconstruction.results import HoldOut, check_hold_out
 from ..tables import FileInUse, check_destination, write_csv
 from ._configuration import checked_names, read_batch_configuration
-from ._dispatch import Resources, dispatched
+from ._dispatch import Resources, dispatched, read_jobs
 from ._folder import claimed, finished, other_rows, store
 from ._job import NO_DATA, Job, Options, Outcome, failure
-from ._plan import job_of, plan
+from ._plan import plan
 from ._results import SHARED_FILES, summary_table, write_results, write_summary
 
 _TOGETHER_ON_A_GPU = 8
@@ -83,7 +83,7 @@ def reconstruct_many(
     citations: list[str] = []
     if isinstance(configuration, World):
         contents, regions, citations = configuration.places(chosen)
-        jobs = {country: job_of(country, content) for country, content in contents.items()}
+        jobs = read_jobs(contents, resources)
     else:
         jobs = plan(read_batch_configuration(configuration, data_folder), chosen)
     with claimed(Path(out)):

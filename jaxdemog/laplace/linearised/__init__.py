@@ -2,6 +2,13 @@
 
 from ._model import LinearisedLaplace
 from ._parts import ErrorPart, KroneckerSums, LatentPart
-from ._result import LinearisedFit
+from ._result import LinearisedFit, latent_deviations
 
-__all__ = ["ErrorPart", "KroneckerSums", "LatentPart", "LinearisedFit", "LinearisedLaplace"]
+__all__ = [
+    "ErrorPart",
+    "KroneckerSums",
+    "LatentPart",
+    "LinearisedFit",
+    "LinearisedLaplace",
+    "latent_deviations",
+]

@@ -17,6 +17,8 @@ which costs nothing more than the gradient. All of this takes NumPy or JAX array
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._runtime.arrays import namespace
 from ._algebra import solve_and_invert, whiten
 from ._predictor import Linearisation
@@ -46,12 +48,12 @@ class Marginal:
     """The objective of theta for one linearisation, which is at the observed rows."""
 
     def __init__(self, structure: AbstractStructure, at: Linearisation) -> None:
-        self.structure, self.at, self._xp = structure, at, namespace(at)
+        self.structure, self.at = structure, at
         self._working = structure.targets - at.values + at.jacobian @ at.u
         self._latents = structure.latent_covariances(at.jacobian)
 
     def evaluate(self, theta: Any) -> Point:
-        xp, structure, latents = self._xp, self.structure, self._latents
+        xp, structure, latents = namespace(theta), self.structure, self._latents
         variances, errors = xp.exp(2 * theta), structure.error_covariances
         factor = structure.factor(theta, latents)
         whitened = whiten(factor, self._working)
@@ -75,12 +77,12 @@ class Marginal:
         """The derivative of `mode` in theta: `[latents, parts]`."""
         variances = self.structure.latent_sds(point.theta) ** 2
         slopes = -variances[:, None] * (point.weighted_slopes @ point.inverse @ self.at.jacobian).T
-        is_own = self.structure.owners[:, None] == self._xp.arange(len(point.theta))
+        is_own = self.structure.owners[:, None] == np.arange(len(point.theta))
         return slopes + 2 * is_own * self.mode(point)[:, None]
 
     def information(self, point: Point) -> Any:
         """A positive definite stand-in for the Hessian of the free parts, with zeros for others."""
-        xp, free = self._xp, self.structure.free
+        xp, free = namespace(point.theta), self.structure.free
         average = point.weighted_slopes @ point.inverse @ point.weighted_slopes.T / 2
         diagonal = 2 * xp.maximum(point.likelihood_gradient, 0) + self.structure.prior_precision
         return xp.where(free[:, None] & free, average + xp.diag(diagonal), 0)

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 # Directions go through a derived function in chunks that stay within the processor's cache.
 _CHUNK = 32
+_DEVIATIONS_AT_ONCE = 256
 # A log standard deviation with less curvature has a standard error above 1,000.
 _FLAT = 1e-6
 _ALONG_FLAT_DIRECTION = 0.3
@@ -300,6 +301,13 @@ class LinearisedFit(Fit):
         status, _, point, _ = iteration.run(u, theta)
         gradient = point.gradient if point is not None and status.succeeded else np.nan * theta
         return self._exact_problem(structure), gradient[binding.sorting]
+
+
+def latent_deviations(fit: LinearisedFit) -> Iterator[dict[str, np.ndarray]]:
+    """Chunks of deviations of the latents, whose outer products sum to their covariance."""
+    root = fit._approximation().latent_root
+    for start in range(0, len(root), _DEVIATIONS_AT_ONCE):
+        yield fit._binding.predictor.layout.unflatten(root[start : start + _DEVIATIONS_AT_ONCE])
 
 
 def conclude(

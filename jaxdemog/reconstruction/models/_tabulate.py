@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
@@ -75,10 +74,15 @@ def estimates_at(estimator: Estimator, latent: PyTree, hyper: PyTree) -> dict[st
     return jax.device_get(Program(type(estimator).estimates, estimator)(latent, hyper))
 
 
-@eqx.filter_jit
 def drawn_estimates(
     model: Estimator, draws: tuple[PyTree, PyTree], keys: tuple[str, ...]
 ) -> Estimates:
+    return Program(_of_each_draw, (model, keys))(draws)
+
+
+def _of_each_draw(bound: tuple[Estimator, tuple[str, ...]], draws: PyTree) -> Estimates:
+    model, keys = bound
+
     def chosen(draw: tuple[PyTree, PyTree]) -> Estimates:
         estimates = model.estimates(*draw)
         return {key: estimates[key] for key in keys}

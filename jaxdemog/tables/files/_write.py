@@ -23,7 +23,9 @@ _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
 _BOOLEANS = {"True": True, "False": False}
 # Virus scanners and indexers hold a file for a moment. A spreadsheet holds it until it is closed.
 _PAUSES_SECONDS = (0.02, 0.08, 0.2)
-_ROWS_AT_ONCE = 4096  # Their text then stays in the processor's cache.
+_ROWS_AT_ONCE = 16_384
+_LABELS = ("string", "boolean", "integer")  # Equal values of these are written alike.
+_OF_A_NUMBER = b"0123456789+-.eE"
 
 
 class FileInUse(InputError):
@@ -110,6 +112,13 @@ def _kind_of_number(column: pd.Series) -> str | None:
 
 
 def _cells(column: pd.Series) -> list[str]:
+    if pd.api.types.infer_dtype(column) not in _LABELS:
+        return _each_cell(column)
+    codes, distinct = column.factorize()  # A missing value has the code -1.
+    return np.array([*_each_cell(pd.Series(distinct)), ""], dtype=object)[codes].tolist()
+
+
+def _each_cell(column: pd.Series) -> list[str]:
     values = column.astype(object).where(column.notna(), "").tolist()
     texts = {text: _as_text(text) for text in set(values) if isinstance(text, str)}
     return [texts[value] if isinstance(value, str) else str(value) for value in values]
@@ -141,8 +150,11 @@ def _values(cells: list[str]) -> np.ndarray | list[object]:
     distinct = set(cells)
     if distinct and all(map(_INTEGER.fullmatch, distinct)):
         return np.array(cells, dtype=np.int64)
-    if all(map(_NUMBER.fullmatch, distinct - {""})):
-        return np.array([float(cell or "nan") for cell in cells])
+    # Of these characters alone, Python takes as a number just what our pattern does.
+    is_plain = not "".join(distinct).encode().translate(None, _OF_A_NUMBER)
+    if is_plain or all(map(_NUMBER.fullmatch, distinct - {""})):
+        with contextlib.suppress(ValueError):
+            return np.array([float(cell or "nan") for cell in cells])
     if distinct - {""} <= _BOOLEANS.keys():
         return [_BOOLEANS.get(cell) for cell in cells]
     return [cell.removeprefix("'") for cell in cells]

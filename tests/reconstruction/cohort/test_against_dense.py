@@ -150,3 +150,11 @@ def test_a_register_held_as_factors_gets_the_fit_of_whole_matrices(monkeypatch):
     model = build_model(inputs)
     assert isinstance(model.rows.errors["smooth"].covariance, KroneckerSums)
     assert_same(model.fit(), plain)
+
+
+def test_the_standard_errors_are_those_of_the_general_delta_method(model, small_cohort_fit):
+    fit = small_cohort_fit._fit
+    found, expected = model.std_errors(fit), fit.derive_from_latents(model.estimator.estimates)
+    assert found.keys() == expected.std_error.keys()
+    for key, errors in expected.std_error.items():
+        np.testing.assert_allclose(found[key], np.asarray(errors), 1e-8, err_msg=key, strict=True)

@@ -8,16 +8,15 @@ fit's own standard deviations. So the last census adds what the estimate would l
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
+from ...._runtime.program import Program
 from ....laplace import LinearisedFit
 from ...parts import PUBLISHED_TOTALS
 from ...sources import CENSUS, Undercount
 from .._labels import cross
 from .._model import Latents
-from .._tabulate import estimates_at
 from ._population import Population
 from ._readings import read
 from ._rows import Rows
@@ -40,8 +39,10 @@ def additions(
 ) -> pd.DataFrame:
     """The table `additions`. `labels` are the years and sexes of the total population."""
 
+    program = Program(Population.estimates, population)
+
     def estimates(latent: Latents) -> dict[str, np.ndarray]:
-        return estimates_at(population, jax.device_put(latent), {})
+        return {key: np.asarray(array) for key, array in program(latent, {}).items()}
 
     def predicted(latent: Latents) -> np.ndarray:
         excess = np.expm1(population.departure(latent, "undercount")[:, 0, 0])

@@ -14,6 +14,8 @@ from ...._errors import InputError
 from ...._runtime.arrays import PyTree
 from ....demography import project
 from ....laplace import ErrorPart, Fit, LatentPart, LinearisedFit, LinearisedLaplace
+from ....laplace.hessian import one_blas_thread
+from ....laplace.linearised import latent_deviations
 from ....tables import Kind
 from ...parts import (
     PARTS,
@@ -58,6 +60,7 @@ from ._readings import OBSERVABLES, predictor, read
 from ._residuals import residuals
 from ._rows import Rows
 from ._slips import refuse_impossible_coverage, slips
+from ._variances import variances
 
 _MOST_CENSUS_ROWS = 3000  # Every part holds a matrix of this size squared.
 _MOST_ROWS = 4000
@@ -237,7 +240,14 @@ class CohortModel(Model):
 
     def std_errors(self, fit: Fit) -> Mapping[str, Any]:
         assert isinstance(fit, LinearisedFit)
-        return fit.derive_from_latents(self._population.estimates).std_error
+        if not self._population.has_newborn_row:
+            return fit.derive_from_latents(self._population.estimates).std_error
+        with one_blas_thread():
+            found = variances(self._population, fit.latent, latent_deviations(fit))
+        values = self.estimates(fit.latent, fit.hyper)
+        return {
+            key: np.where(np.isfinite(values[key]), found[key] ** 0.5, np.nan) for key in values
+        }
 
     def layout(self, keys: Collection[str]) -> Iterator[TableRows]:
         axes = Axes.of(self.inputs)
