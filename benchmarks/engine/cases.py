@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 
-from tests.laplace.tmb import models
+from tests.laplace.tmb import gallery, models
 
 
 def inst_eval():
@@ -38,4 +38,8 @@ CASES = {
     "lattice": ("Poisson, lattice of 200 by 200", functools.partial(models.lattice, 200, 200)),
     "mesh": ("Poisson, small mesh", functools.partial(models.mesh, 2025)),
     "large-mesh": ("Poisson, large mesh", functools.partial(models.mesh, 50_176)),
+}
+GALLERY = {
+    name: (name.replace("_", " ").capitalize(), functools.partial(gallery.case, name, fitted=False))
+    for name in gallery.NAMES
 }

@@ -2,6 +2,6 @@
 
 from ._routine import Routine
 from ._scaling import gather_factors
-from ._tape import Slot, Tape
+from ._tape import Slot, Tape, flattened
 
-__all__ = ["Routine", "Slot", "Tape", "gather_factors"]
+__all__ = ["Routine", "Slot", "Tape", "flattened", "gather_factors"]

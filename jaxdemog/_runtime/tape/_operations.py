@@ -76,6 +76,13 @@ def _logistic(x: Any) -> Any:
     return 1 / (1 + np.exp(-x))
 
 
+def _polynomial(x: Any, *coefficients: Any) -> Any:
+    total = np.zeros_like(x) + coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
 def _polygamma(order: Any, x: Any) -> Any:
     from scipy.special import polygamma
 
@@ -84,7 +91,7 @@ def _polygamma(order: Any, x: Any) -> Any:
 
 _OPERATORS = ("add", "sub", "mul", "neg", "eq", "ne", "lt", "le", "gt", "ge", "xor")
 _ALGEBRAIC = ("abs", "sign", "floor", "ceil", "square", "sqrt", "cbrt")
-_EXPONENTIAL = ("exp", "expm1", "log", "log1p")
+_EXPONENTIAL = ("exp", "exp2", "expm1", "log", "log2", "log1p")
 _ANGULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _ELEMENTWISE: dict[str, Function] = {
     **{name: getattr(operator, name) for name in _OPERATORS},
@@ -108,7 +115,9 @@ _OF_REALS: dict[str, Function] = {
     "rem": np.fmod,
     "pow": np.power,
     "polygamma": _polygamma,
+    "polynomial": _polynomial,
     "rsqrt": lambda x: 1 / np.sqrt(x),
+    "one_minus_square": lambda x: (1 - x) * (1 + x),
 }
 _IN_SCIPY = {"lgamma": "gammaln", "digamma": "psi", "erf": "erf", "erfc": "erfc"}
 
@@ -121,6 +130,8 @@ def _elementwise(operation: Operation) -> Function | None:
         # The two differ on a real that no integer can hold.
         truncates = operation.operands[0].dtype.kind == "f" and kind.kind in "iu"
         return None if truncates else lambda x: x.astype(kind, copy=False)
+    if name == "bitcast_convert_type" and operation.operands[0].dtype.itemsize == kind.itemsize:
+        return lambda x: x.view(kind)
     if name == "integer_pow":
         return _integer_power(operation.parameters["y"])
     if kind == np.float64 and name in _IN_SCIPY:

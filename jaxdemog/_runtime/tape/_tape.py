@@ -180,3 +180,17 @@ class Tape:
 
     def _shapes_of(self, slots: Iterable[Slot]) -> list[Any]:
         return [self.shapes[slot] for slot in slots]
+
+
+def flattened(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same function of pytrees of arrays, whose derivatives JAX traces more quickly."""
+
+    def run(*arguments: Any) -> Any:
+        program, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        tape = Tape(keep_rules=True)
+        inputs = tape.new_slots(program.in_avals)
+        given = dict(zip(inputs, jax.tree.leaves(arguments), strict=True))
+        results = tape.run(tape.record(program, inputs), given)
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+    return run

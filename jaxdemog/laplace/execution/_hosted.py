@@ -3,12 +3,14 @@
 Compiling them and a factorisation would take longer than most fits do.
 """
 
+import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
 
 from ..._runtime.arrays import AnyArray, PyTree
 from ..._runtime.program import Program
+from ..._runtime.tape import flattened
 from ..hessian import AbstractProductHessian, DenseHessian, Factor, SmallHessian
 from ..problem import DAMPINGS, Expansion, Problem, Sensitivity, has_effects
 from ._compiled import Compiled
@@ -109,8 +111,9 @@ class HostedCompiled(Compiled):
         )
 
 
+@eqx.filter_jit  # Both programs then share one trace.
 def _assemble(problem: Problem, u: Array, theta: Array) -> Array:
-    return problem.hessian.assemble(problem, u, theta, True)
+    return flattened(lambda u, theta: problem.hessian.assemble(problem, u, theta, True))(u, theta)
 
 
 def _pull_back(problem: Problem, u: Array, theta: Array, inverse: Array) -> PyTree:

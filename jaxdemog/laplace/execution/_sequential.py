@@ -12,6 +12,7 @@ from jax import Array
 from ..._runtime.arrays import AnyArray, PyTree
 from ..._runtime.process import release_free_memory
 from ..._runtime.program import Program
+from ..._runtime.tape import flattened
 from ..hessian import Factor
 from ..hessian.sequential import Pieces, RiccatiFactor, Steps, Structure, Sweeps, in_pieces
 from ..hessian.staged import StagedHessian
@@ -19,7 +20,7 @@ from ..problem import DAMPINGS, Expansion, Problem, Sensitivity
 from ._compiled import Compiled
 from ._hosted import HostedCompiled, can_be_hosted
 from ._lockstep import is_in_lockstep
-from ._threads import side_by_side
+from ._threads import with_spare_work
 
 # With fewer latents, the whole matrix inside one program is quicker than loops in Python.
 _FEWEST_LATENTS = 700
@@ -91,7 +92,26 @@ class SequentialCompiled(Compiled):
 
     def hessian_product(self, u: AnyArray, theta: AnyArray, vector: AnyArray) -> np.ndarray:
         """Half of a product's work is the same for every vector, and is done with the gradient."""
-        return np.asarray(self._product(u, theta, self._derivatives_at(u, theta)[2], vector))
+        return np.asarray(self._product(u, theta, self._derivatives_at(u, theta)[3], vector)[0])
+
+    def total_gradient(
+        self, u: AnyArray, theta: AnyArray, expansion: Expansion, exact: bool
+    ) -> tuple[np.ndarray, Sensitivity | None]:
+        """Without a sensitivity to hand, one solve and one product do for it."""
+        factor = expansion.factor
+        if factor.extra is None or factor.extra.sensitivity is not None:
+            return super().total_gradient(u, theta, expansion, exact)
+        assert expansion.pullback is not None
+        (by_latent, by_hyper), (*_, direct, residuals) = (
+            expansion.pullback,
+            self._derivatives_at(u, theta),
+        )
+        gradient = np.asarray(direct) + by_hyper
+        if exact:
+            gradient -= np.asarray(
+                self._product(u, theta, residuals, self.solve(factor, by_latent))[1]
+            )
+        return gradient, None
 
     def expand(self, u: AnyArray, theta: AnyArray, exact: AnyArray, at_mode: AnyArray) -> Expansion:
         pieces, structure, residuals = self._pieces(u, theta, np.bool_(exact))
@@ -114,8 +134,8 @@ class SequentialCompiled(Compiled):
                 slopes, variances = sweeps.invert(factor)
                 return variances, self._pull_back(u, theta, np.bool_(exact), residuals, slopes)
 
-            # Every evaluation needs both, and neither needs the other.
-            (variances, pulled), sensitivity = side_by_side(
+            # A search goes on to need the sensitivity, which costs nothing on an idle core.
+            (variances, pulled), sensitivity = with_spare_work(
                 pull_back, lambda: self.sensitivity(u, theta, found)
             )
         if not self._has_pulled_back:  # The compiler has now finished, and left much behind.
@@ -147,17 +167,19 @@ class SequentialCompiled(Compiled):
 
 @eqx.filter_jit  # Both programs then share one trace.
 def _linearise_gradient(problem: Problem, u: Array, theta: Array) -> tuple[Any, ...]:
-    return jax.linearize(lambda u: problem.value_and_gradient(u, theta)[::-1], u, has_aux=True)
+    differentiate = flattened(jax.value_and_grad(flattened(problem.joint), (0, 1)))
+    return jax.linearize(lambda u: differentiate(u, theta)[::-1], u, has_aux=True)
 
 
-def _gradient(problem: Problem, u: Array, theta: Array) -> tuple[Array, Array, list[Array]]:
-    gradient, product, value = _linearise_gradient(problem, u, theta)
-    return value, gradient, _residuals(product)
+def _gradient(problem: Problem, u: Array, theta: Array) -> tuple[Array, Array, Array, list[Array]]:
+    (by_latent, by_hyper), product, value = _linearise_gradient(problem, u, theta)
+    return value, by_latent, by_hyper, _residuals(product)
 
 
 def _product(
     problem: Problem, u: Array, theta: Array, residuals: list[Array], vector: Array
-) -> Array:
+) -> tuple[Array, Array]:
+    """The change of the gradient in u, and of that in theta."""
     return _with_residuals(_linearise_gradient(problem, u, theta)[1], residuals)(vector)
 
 
@@ -168,9 +190,8 @@ def _linearise_pieces(problem: Problem, u: Array, theta: Array, exact: Array) ->
         latent, hyper, data = problem.arguments(u, theta)
         return in_pieces(problem.hessian.describe(hyper, data), latent, exact)
 
-    return jax.vjp(
-        jax.checkpoint(assemble, prevent_cse=False, policy=_is_dear), u, theta, has_aux=True
-    )
+    thrifty = jax.checkpoint(flattened(assemble), prevent_cse=False, policy=_is_dear)
+    return jax.vjp(thrifty, u, theta, has_aux=True)
 
 
 def _is_dear(primitive: Any, *_: Any, **__: Any) -> bool:

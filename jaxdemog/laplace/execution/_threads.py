@@ -53,10 +53,12 @@ def map_on_two_threads(function: Callable[[Item], Result], items: Sequence[Item]
     return [results[index] for index in range(len(items))]
 
 
-def side_by_side(longer: Callable[[], Item], shorter: Callable[[], Result]) -> tuple[Item, Result]:
-    """Both results. The second is found on another thread, if there is a core for it."""
+def with_spare_work(
+    needed: Callable[[], Item], spare: Callable[[], Result]
+) -> tuple[Item, Result | None]:
+    """The first result, and the second too if an idle core can find it meanwhile."""
     if _in_pair.get() or not has_spare_core():
-        return longer(), shorter()
+        return needed(), None
     with ThreadPoolExecutor(1) as helper:
-        helping = helper.submit(in_float64(shorter))
-        return longer(), helping.result()
+        helping = helper.submit(in_float64(spare))
+        return needed(), helping.result()

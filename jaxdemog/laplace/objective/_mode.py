@@ -167,7 +167,9 @@ def _conjugate_gradients(
     xp = namespace(gradient)
     search = precondition(-gradient)
     error = -gradient @ search
-    target = error * xp.clip(error, *_FORCING)
+    # No step need leave less than the last one of a solve may.
+    enough = _FORCING[0] * _TOLERANCE / xp.maximum(error, _NEGLIGIBLE)
+    target = error * xp.clip(xp.maximum(error, enough), *_FORCING)
 
     def keep_going(state: _Conjugate) -> AnyArray:
         return state.convex & (state.error > target) & (state.cost < max_products)

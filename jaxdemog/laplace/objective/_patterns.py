@@ -166,13 +166,13 @@ def _choose(site: _Site, *, afield: bool = False) -> AbstractHessian | None:
 
 
 def _cheapest(problem: Problem, points: Sequence[_At]) -> AbstractHessian:
-    from ..hessian.sparse._choice import closed_pattern, for_rows
+    from ..hessian.sparse._choice import closed_pattern, for_rows, may_pay
     from ..hessian.sparse._colouring import fewest_products
 
     pattern = _pattern_at(problem, points, most_products=_QUICK_SEARCH)
     if pattern is None or fewest_products(pattern) > _FEW_PRODUCTS:
         reads = find_reads(problem, *points[0])
-        opened = _pattern_at(problem, points, reads, _LONG_SEARCH) if reads.numbers else None
+        opened = _pattern_at(problem, points, reads, _LONG_SEARCH) if may_pay(reads) else None
         if opened is not None:
             if (backend := for_rows(opened, reads)) is not None:
                 return backend

@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 from ..._errors import InputError
 from ..._runtime.arrays import AnyArray, PyTree
 from ..._runtime.host import roughly
+from ..._runtime.tape import flattened
 from ..hessian import AbstractHessian, DenseHessian, Factor, invert
 from ._data import unpack
 from ._layout import Layout
@@ -175,11 +176,11 @@ class Problem(eqx.Module):
         """df/dtheta, d2f/du dtheta, and the `curvature` of `Sensitivity`."""
 
         def gradients(theta: Array) -> tuple[tuple[Array, Array], Array]:
-            by_latent, by_hyper = jax.grad(self.joint, (0, 1))(u, theta)
+            by_latent, by_hyper = jax.grad(flattened(self.joint), (0, 1))(u, theta)
             return (by_latent, by_hyper - jax.grad(self._normaliser)(theta)), by_hyper
 
         with roughly(True):
-            (mixed, curvature), gradient = jax.jacfwd(gradients, has_aux=True)(theta)
+            (mixed, curvature), gradient = jax.jacfwd(flattened(gradients), has_aux=True)(theta)
         return gradient, mixed, curvature
 
     def _normaliser(self, theta: Array) -> Array:

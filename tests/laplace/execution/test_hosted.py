@@ -35,6 +35,7 @@ def bound(size, lags, shared, hessian):
         (41, (1, 3), 2, "sparse"),
         pytest.param((9, (1,), 1, "dense"), marks=pytest.mark.slow),
         pytest.param((40, (), 0, "sparse"), marks=pytest.mark.slow),
+        pytest.param((90, (1, 11), 1, "sparse"), marks=pytest.mark.slow),
         pytest.param((45, (1,), 1, "sparse"), marks=pytest.mark.slow),
     ],
 )

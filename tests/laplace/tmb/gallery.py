@@ -1,6 +1,7 @@
 """The models of examples/gallery, as cases for TMB."""
 
 import functools
+import re
 import runpy
 from pathlib import Path
 
@@ -19,8 +20,16 @@ def example(name):
     return runpy.run_path(str(_FOLDER / f"{name}.py"))
 
 
-def case(name):
-    names = example(name)
+def definitions(name):
+    """Those up to its model, so that nothing has been fitted or traced."""
+    source = (_FOLDER / f"{name}.py").read_text(encoding="utf-8")
+    names = {}
+    exec(re.split(r"\n\w+ = jd\.Laplace", source)[0], names)
+    return names
+
+
+def case(name, fitted=True):
+    names = example(name) if fitted else definitions(name)
     model = (names[key] for key in ("neg_log_joint", "reported", "latent_start", "start", "data"))
     for_tmb = dense_icar(names["adjacency"].toarray()) if name == "disease_map" else None
     return Case(name, *model, profile="log_sd", for_tmb=for_tmb)

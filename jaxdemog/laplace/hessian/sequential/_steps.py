@@ -1,6 +1,7 @@
 """The linear maps of each step, on NumPy arrays whose last axis is the front."""
 
-from typing import TypeAlias
+import copy
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -30,10 +31,13 @@ def transitions(pieces: Pieces, structure: Structure) -> tuple[list[Matrix], lis
         order = np.argsort(rows, kind="stable")
         starts = np.searchsorted(rows[order], np.arange(size + 1)).astype(np.int32)
         pattern = np.maximum(columns[order], 0).astype(np.int32), starts
-        return [
-            sparse.csr_array((each, *pattern), (size, size))
-            for each in values[:, used[order]].copy()
-        ]
+        entries = values[:, used[order]].copy()
+        # A copy is spared the checks of the pattern, which take longer than a product.
+        first = sparse.csr_array((entries[0], *pattern), (size, size))
+        copies: list[Any] = [copy.copy(first) for _ in entries]
+        for matrix, own in zip(copies, entries, strict=True):
+            matrix.data = own
+        return copies
 
     return matrices(*where[:, used]), matrices(*where[::-1, used])
 

@@ -7,6 +7,8 @@ from numpy.lib.stride_tricks import as_strided
 
 from ._arrow import ROUNDING, Arrow, diagonal_of
 
+_SMALL_BLOCK = 10
+
 
 class BandFactor(NamedTuple):
     """It has the methods of `ArrowFactor`.
@@ -103,7 +105,11 @@ def _solve(band: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def _invert_triangles(lower: np.ndarray) -> np.ndarray:
-    """A row at a time in all of them at once."""
+    """Many small ones go a row at a time, all at once."""
+    from scipy.linalg import lapack
+
+    if lower.shape[1] > _SMALL_BLOCK:
+        return np.array([lapack.dtrtri(each, lower=1)[0] for each in lower])
     inverse = np.zeros(lower.shape)
     for row in range(lower.shape[1]):
         inverse[:, row, row] = scale = 1 / lower[:, row, row]

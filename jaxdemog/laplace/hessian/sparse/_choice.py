@@ -39,6 +39,11 @@ def closed_pattern(opened: sparse.csr_array, reads: Reads) -> sparse.csr_array:
     return sparse.csr_array(spread.T @ opened @ spread)
 
 
+def may_pay(reads: Reads) -> bool:
+    """Whether to try opening. A row of H joins only as many rows of B as its latent has copies."""
+    return bool(np.bincount(reads.sources[reads.sources >= 0]).max() > _OPENING)
+
+
 def for_rows(opened: sparse.csr_array, reads: Reads) -> AbstractSparseHessian | None:
     """The back end that assembles H from the blocks of B, or None if H's own colours are as few."""
     pattern = closed_pattern(opened, reads)
