@@ -1,8 +1,18 @@
+import functools
+
 import pytest
 
 import jaxdemog as jd
 from jaxdemog.regions._nation import Nation
 from tests import provinces
+
+_DRAWN_ONCE = functools.cache(jd.Reconstruction.population_draws)
+
+
+@pytest.fixture(autouse=True)
+def national_draws_once(monkeypatch):
+    """Every test would draw the same nation again."""
+    monkeypatch.setattr(jd.Reconstruction, "population_draws", _DRAWN_ONCE)
 
 
 @pytest.fixture(scope="session")

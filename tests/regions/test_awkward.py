@@ -252,6 +252,7 @@ def test_a_missed_district_does_not_bend_its_province(estimate, nested, small_co
     np.testing.assert_allclose(*upper, rtol=0.005)
 
 
+@pytest.mark.slow
 def test_a_steep_last_rise_is_doubted_but_followed(estimate, plain, table):
     result = estimate(scaled(table, "Fir", 2018, 2))
     (warning,) = result.summary["warnings"]

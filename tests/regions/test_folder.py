@@ -182,7 +182,7 @@ def test_formats_that_need_rates_are_refused(folder, tmp_path, format):
     assert done.returncode == 2 and "rates, which regions do not have" in done.stderr
 
 
-@pytest.mark.parametrize("width", [1200, 360])
+@pytest.mark.parametrize("width", [pytest.param(1200, marks=pytest.mark.slow), 360])
 def test_the_page_sorts_finds_and_draws_under_its_own_policy(browser, nested, tmp_path, width):
     (path := tmp_path / "report.html").write_text(render_regions(nested), encoding="utf-8")
     tab, errors = browser.new_page(viewport={"width": width, "height": 800}), []

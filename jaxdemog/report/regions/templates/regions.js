@@ -115,7 +115,7 @@ function classes(values, signed) {
 function showMap() {
   if (!$("map")) return;
   const { title, value, show, signed } = MEASURES[$("measure").selectedIndex], paths = [...$("shapes").querySelectorAll("[data-region]")];
-  const values = paths.map((path) => value(+path.dataset.region)), { edges, colours } = classes(values, signed);
+  const values = paths.map((path) => value(+path.dataset.region)), { edges, colours } = classes(values, signed && Math.min(...values) < 0 && Math.max(...values) > 0);
   paths.forEach((path, index) => {
     path.style.fill = colours[edges.filter((edge) => edge <= values[index]).length];
     path.firstChild.textContent = `${regions[path.dataset.region].name}. ${title}: ${show(values[index])}`;
