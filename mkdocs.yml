@@ -23,6 +23,7 @@ nav:
   - From a fit:
       - Projections: projections.md
       - Publishing: publishing.md
+      - Regions: regions.md
   - Smoothing: smoothing.md
   - Your own models:
       - Engine: engine.md

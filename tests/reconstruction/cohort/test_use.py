@@ -48,7 +48,7 @@ def test_a_stored_fit_opens_whole_with_the_same_draws_and_report(small_cohort_fi
     draws = (each.draws("indicators", 3, seed=1) for each in (opened, small_cohort_fit))
     pd.testing.assert_frame_equal(*draws, rtol=1e-6)
     page = render_report(opened)
-    assert page.index("How much each census missed") < page.index("Headline numbers")
+    assert page.index("How much each census missed") < page.index("<figure")
     for title in ("Age heaping", "Births by year", "Completeness of death", "Exaggeration of old"):
         assert f"<h3>{title}" in page
     coverage = opened.tables["census_quality"].query("indicator == 'coverage'")["estimate"]
