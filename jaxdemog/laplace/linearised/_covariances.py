@@ -13,7 +13,7 @@ from ._stack import Stack
 
 # A pass over a part's whole covariance takes as long as products with this many of its columns.
 _FEW_COLUMNS = 12
-_MOST_STACKED_BYTES = 140e6
+_MOST_STACKED_BYTES = 105e6
 
 
 class Covariances(Protocol):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..._errors import InputError, did_you_mean
 from ..._runtime.arrays import PyTree
 from ..._runtime.precision import require_float64
+from ..._runtime.process import release_free_memory
 from .._fit import FitError, Uncertainty
 from ..execution import is_in_lockstep
 from ..hessian import one_blas_thread
@@ -23,8 +24,8 @@ from ._predictor import Predictor, RowFunction, count_rows
 from ._result import Binding, LinearisedFit, conclude
 from ._structure import Structure
 
-# With more rows, factors are so large that BLAS gains from threads of its own.
-_MOST_ROWS_ON_ONE_THREAD = 1500
+# With more, BLAS gains from threads of its own, and freed matrices leave large holes in the heap.
+_MANY_ROWS = 1400
 
 
 class LinearisedLaplace:
@@ -99,8 +100,15 @@ class LinearisedLaplace:
         u, theta = np.asarray(predictor.layout.flatten(latent)), np.array([*hyper.values()])
 
         options: dict[str, Any] = {"optimise": optimise, "max_steps": max_steps}
-        options["on_step"] = on_step or (lambda _: None)
-        is_large = structure.count > _MOST_ROWS_ON_ONE_THREAD
+        is_large = structure.count > _MANY_ROWS
+        tidy = release_free_memory if is_large else lambda: None
+
+        def after_step(step: Step) -> None:
+            tidy()
+            if on_step is not None:
+                on_step(step)
+
+        options["on_step"] = after_step
         with contextlib.nullcontext() if is_large else one_blas_thread():
             if not np.isfinite(np.trace(structure.factor(theta))):
                 raise InputError(
@@ -114,7 +122,9 @@ class LinearisedLaplace:
             else:
                 linearise = binding.linearise_at(structure.seen)
                 outcome = Iteration(structure, linearise, **options).run(u, theta)
+            tidy()
             fit = conclude(binding, outcome, uncertainty, average_variances)
+            tidy()
         if throw and not fit.status.succeeded:
             raise FitError(fit)
         return fit
