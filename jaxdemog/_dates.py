@@ -4,7 +4,7 @@ import calendar
 import datetime
 import math
 
-_MID_YEAR = 0.5
+_MID_YEAR, _TWO_DAYS = 0.5, 0.0055
 
 
 def day_of(year: float) -> datetime.date:
@@ -28,8 +28,9 @@ def month_in_words(year: float) -> str:
 
 
 def census_in_words(year: float) -> str:
-    """A whole year is all that is known of a census's date."""
-    return month_in_words(year) if year % 1 else f"{year:.0f}"
+    """Its month. A whole year, or the middle of one, stands for a day that is not known."""
+    is_known = year % 1 and abs(year % 1 - _MID_YEAR) > _TWO_DAYS
+    return month_in_words(year) if is_known else str(math.floor(year))
 
 
 def year_to_show(years: list[int]) -> int:

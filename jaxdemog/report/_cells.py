@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .._dates import month_in_words
+from .._dates import census_in_words
 
 Form = Callable[[float], str]
 
@@ -52,7 +52,7 @@ def with_minus(text: str) -> str:
 
 def with_months(text: str) -> str:
     """A message with March 2006 in place of 2006.23."""
-    return _DECIMAL_YEAR.sub(lambda found: month_in_words(float(found[0])), text)
+    return _DECIMAL_YEAR.sub(lambda found: census_in_words(float(found[0])), text)
 
 
 MEASURES: dict[str, tuple[str, Form]] = {

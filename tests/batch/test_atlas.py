@@ -28,7 +28,7 @@ def out(tmp_path_factory):
         row = {"country": name, "converged": True, "status": "converged", "folder": str(number)}
         row |= {"region": "North" if number < 100 else "South", "published_population": people}
         known = {
-            "census_year": 2011.5,
+            "census_year": 2011.55,
             "census_coverage": 1 - number / 1000,
             "census_heaping": 0.01,
             "census_missed": 100 * number,

@@ -130,6 +130,7 @@ def test_counts_are_rounded_to_three_figures(count, text):
 
 def test_decimal_years_become_months_and_other_numbers_stay():
     assert with_months("in 2006.23, and 2010.999.") == "in March 2006, and January 2011."
+    assert with_months("undated, in 2020.503") == "undated, in 2020"
     assert with_months(text := "12006.5, 1,2006.5, 2006.5%, a2006.1.csv and 2006.") == text
 
 
