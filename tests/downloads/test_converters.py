@@ -90,7 +90,7 @@ OF_2019 = {
     "censuses/census": ("census_un.csv.gz", "year > 0", 0.051),
 }
 OF_2024 = {
-    "wpp2024-abridged/base_population": ("wpp2024/wpp_population.csv.gz", "year > 0", 0),
+    "wpp2024-abridged/base_population": ("wpp2024/wpp_population.csv.gz", "year <= 2050", 0),
     "wpp2024-abridged/mortality": ("wpp2024/wpp_mortality.csv.gz", "year_start < 2050", 5.1e-7),
     "wpp2024-abridged/yearly": ("wpp2024/wpp_migration.csv.gz", "year_start <= 2050", 0),
 }

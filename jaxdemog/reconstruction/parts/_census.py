@@ -216,7 +216,7 @@ CENSUS_ERRORS = (
         meaning="Error of one census's total, in either direction",
         over_ages=_everyone,
         sexes=1,
-        defaults=PartSettings(sd=0.011, spread=0.3),
+        defaults=PartSettings(sd=0.009, spread=0.3),
     ),
     CensusError(
         name="coverage",
