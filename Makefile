@@ -39,15 +39,16 @@ test-wheels: .venv-uv/installed
 fuzz: .venv/installed-dev
 	$(BIN)/python -m tests.tables.fuzz --minutes $(MINUTES)
 
-# The slow tests that need no reference data: the tutorial, the examples and TMB's stored answers.
+# The long tests, and the slow ones that need no reference data, such as the tutorials.
 test-long: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "long and not slow"
 	$(BIN)/pytest --numprocesses 2 -m slow \
 		tests/laplace tests/smoothing tests/splines tests/test_against_tmb.py tests/test_tutorial.py \
 		tests/downloads/test_tutorial.py tests/export tests/projection
 
 # Those, and real countries at full size, compiled as users compile them. Needs the reference data.
 test-slow: .venv/installed-dev
-	XLA_FLAGS= $(BIN)/pytest -m slow
+	XLA_FLAGS= $(BIN)/pytest -m "long or slow"
 
 # Needs R with TMB, and a C++ compiler.
 test-tmb: .venv/installed-dev

@@ -52,6 +52,7 @@ def check_the_rerun(command, out, undisturbed):
     pd.testing.assert_frame_equal(*tables, rtol=1e-5)
 
 
+@pytest.mark.long
 def test_on_this_machine(start, command, undisturbed, tmp_path):
     out, command = tmp_path / "out", (*command, "--workers", "1")
     parent = start(*command)
@@ -64,6 +65,7 @@ def test_on_this_machine(start, command, undisturbed, tmp_path):
     check_the_rerun(command, out, undisturbed)
 
 
+@pytest.mark.long
 def test_under_dask(start, command, undisturbed, tmp_path):
     pytest.importorskip("distributed")
     out, contact = tmp_path / "out", tmp_path / "scheduler.json"

@@ -46,6 +46,7 @@ def compilations():
     jax.monitoring.unregister_event_duration_listener(listen)
 
 
+@pytest.mark.long
 def test_countries_under_vmap_get_their_plain_fits(undisturbed, tmp_path):
     options = {"uncertainty": "none", "report": False, "workers": 1}
     summary = reconstruct_many(world(), tmp_path, together=2, **options).set_index("country")
@@ -57,6 +58,7 @@ def test_countries_under_vmap_get_their_plain_fits(undisturbed, tmp_path):
     assert summary["compilations"]["Cimmeria"] == 0
 
 
+@pytest.mark.long
 def test_the_vmapped_programs_lower_for_cuda_without_the_host(alone, monkeypatch):
     calls, run = {}, Compiled.run
 

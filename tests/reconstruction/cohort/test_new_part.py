@@ -87,4 +87,4 @@ def test_they_are_read_fitted_stored_and_reported(small_cohort_fit, monkeypatch,
 
     monkeypatch.delitem(PARTS, MEASLES.name)
     with pytest.raises(jd.InputError, match="has the part 'measles'"):
-        opened.draws("indicators", 2)
+        jd.Reconstruction.load(tmp_path).draws("indicators", 2)

@@ -68,6 +68,7 @@ def test_births_deaths_and_migrants_balance_exactly(example):
 
 
 @pytest.mark.parametrize(("year", "factor"), [(1994, 0.6), (1971, 1.5), (2018, 0.7)])
+@pytest.mark.long
 def test_a_census_of_another_territory_is_named_and_bends_nothing(year, factor):
     configuration = jd.example_configuration(kind="cohort")
     census = configuration["data"]["census"]

@@ -168,6 +168,7 @@ def world():
 @pytest.mark.parametrize(
     "options", [{"workers": 2}, {"workers": 1, "together": 2}, {"scheduler": None}], ids=str
 )
+@pytest.mark.long
 def test_a_batch_gives_each_countrys_own_fit(world, options, tmp_path, request):
     if "scheduler" in options:
         distributed = pytest.importorskip("distributed")

@@ -10,6 +10,8 @@ import pytest
 
 import jaxdemog as jd
 
+pytestmark = pytest.mark.long
+
 CONFIGS = Path(__file__).parents[3] / "configs"
 
 

@@ -64,6 +64,7 @@ def test_the_staged_hessian_and_its_pullback_agree_with_the_dense_way(case):
     ],
     ids=["spline", "wheldon"],
 )
+@pytest.mark.long
 def test_errors_by_step_are_those_of_the_plain_delta_method(case, monkeypatch):
     monkeypatch.setattr(_sequential, "_FEWEST_LATENTS", 0)
     _, model, hyper = set_up(case())

@@ -7,6 +7,8 @@ import jaxdemog as jd
 from jaxdemog.demography import death_probability
 from jaxdemog.reconstruction.example import example_truth
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def fit():

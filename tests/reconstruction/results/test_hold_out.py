@@ -19,6 +19,7 @@ def held():
     return jd.reconstruct(small_country(), hold_out="last")
 
 
+@pytest.mark.long
 def test_the_fit_is_that_of_a_country_without_the_census(held):
     without = jd.reconstruct(with_census(lambda rows: rows[rows["year"] < rows["year"].max()]))
     assert held.summary["objective"] == pytest.approx(without.summary["objective"], abs=1e-6)
