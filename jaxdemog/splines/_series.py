@@ -146,16 +146,16 @@ def _tweedie_expansion(slope: Array, shape: Array) -> tuple[Array, ...]:
         def mean(values: Array) -> Array:
             return jnp.einsum("...j,...j->...", shares, values) / total
 
-        # Measured from the last node, which is near enough to the mean for little to cancel.
-        more, further = j - j[..., -1:], fall - fall[..., -1:]
-        count, fallen = mean(more), mean(further)
+        # Measured from their means, so that nothing cancels.
+        count, fallen = mean(j), mean(fall)
+        more, further = j - count[..., None], fall - fallen[..., None]
         return (
             largest + jnp.log(total),
-            mean(j),
-            -mean(fall),
-            mean(more**2) - count**2,
-            count * fallen - mean(more * further),
-            mean(further**2 - bend) - fallen**2,
+            count,
+            -fallen,
+            mean(more**2),
+            -mean(more * further),
+            mean(further**2 - bend),
         )
 
     peak = jnp.exp((slope - shape * jnp.log(shape)) / (1 + shape))
